@@ -1,0 +1,1 @@
+"""The hub agent: its local problem, its replies and its service."""

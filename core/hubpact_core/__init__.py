@@ -1,0 +1,1 @@
+"""What every party shares: case files, devices, the solver and the wire."""

@@ -1,0 +1,1 @@
+"""Case files: their schema, their series and how they are read."""

@@ -1,0 +1,1 @@
+"""Messages between the parties, and the transports that carry them."""

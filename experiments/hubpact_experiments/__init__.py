@@ -1,0 +1,1 @@
+"""Studies built on hubpact: agent-based models, sizing, the papers and benchmarks."""

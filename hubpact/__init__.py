@@ -1,0 +1,1 @@
+"""Cooperative scheduling and fair bills for communities of energy hubs."""

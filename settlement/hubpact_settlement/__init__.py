@@ -1,0 +1,1 @@
+"""Settlement: coalition values, sharing rules, the ledger and their service."""

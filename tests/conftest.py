@@ -1,0 +1,16 @@
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("outside") and not SHARED.is_dir():
+        pytest.skip("the shared folder is not beside the checkout")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference cases and other people's data; use with the `outside` marker."""
+    return SHARED
