@@ -46,7 +46,9 @@ class Projector:
         moved = pinned & ~idle
         if moved.any():
             self._descend(wanted, moved.astype(float), idle, np.asarray(moved.any(axis=1)))
-        self._descend(wanted, np.where(pinned, 0.0, weights), pinned, ~pinned.all(axis=1))
+        self._descend(
+            wanted, np.where(pinned, 0.0, weights), pinned, np.asarray(~pinned.all(axis=1))
+        )
         return np.where(idle, 0.0, self.point @ self._image.T)
 
     def _descend(self, wanted: Floats, weights: Floats, held: Flags, chosen: Flags) -> None:
