@@ -1,0 +1,114 @@
+"""The `[time]` table: how many steps, how long each is, and when the first begins."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from itertools import groupby
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from hubpact_core.case.base import Table
+from hubpact_core.limits import MAX_STEPS
+
+_OFFSET = re.compile(r"(?:UTC)?([+-])([01]?\d)(?::?([0-5]\d))?")
+
+
+def find_zone(name: str) -> tzinfo:
+    """The zone of an IANA name, or of a fixed offset such as `UTC+1` or `-05:00`."""
+    if offset := _OFFSET.fullmatch(name):
+        shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(shift if offset[1] == "+" else -shift)
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        known = sorted(available_timezones())
+        near = [zone for zone in known if zone.lower().split("/")[-1] == name.lower()]
+        near += difflib.get_close_matches(name, known, 1)
+        hint = f'Did you mean "{near[0]}"?' if near else 'Use an IANA name such as "Europe/Berlin"'
+        raise ValueError(f"{name!r} is not a time zone. {hint}") from None
+
+
+def _known_zone(name: str) -> str:
+    find_zone(name)
+    return name
+
+
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
+
+
+class Horizon(Table):
+    """The steps to schedule. They are equal in elapsed time, also when the clocks change."""
+
+    steps: int = Field(ge=1, le=MAX_STEPS)
+    """The number of steps."""
+    step_hours: float = Field(default=1.0, ge=1 / 3600, le=8784)
+    """The length of one step, in hours."""
+    start: datetime | None = None
+    """When the first step begins, in local time: "2025-01-15T00:00". Picks rows from files."""
+    timezone: ZoneName | None = None
+    """The IANA name of the local time zone, such as "Europe/Berlin"."""
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _iso_start(cls, value: Any) -> Any:
+        if value is None or isinstance(value, datetime):
+            return value
+        try:
+            return datetime.fromisoformat(
+                value.isoformat() if isinstance(value, date) else value.strip()
+            )
+        except (AttributeError, TypeError, ValueError):
+            raise ValueError(
+                f'{value!r} is not an ISO date and time. Write it like "2025-01-15T00:00"'
+            ) from None
+
+    @model_validator(mode="after")
+    def _start_exists(self) -> Self:
+        if self.start is None:
+            return self
+        if not 1800 <= self.start.year <= 9000 - self.steps * self.step_hours / 8760:
+            raise ValueError("the horizon lies outside the years 1800 to 9000. Check `start`")
+        if self.start.tzinfo is None and self.time(0).replace(tzinfo=None) != self.start:
+            raise ValueError(
+                f"start {self.start:%Y-%m-%d %H:%M} does not exist in {self.timezone}, "
+                "as the clocks go forward then. Start before or after that hour"
+            )
+        return self
+
+    @property
+    def zone(self) -> tzinfo | None:
+        """The local zone: `timezone`, else the offset in `start`, else unknown."""
+        if self.timezone:
+            return find_zone(self.timezone)
+        return self.start.tzinfo if self.start else None
+
+    def time(self, step: int) -> datetime:
+        """The local time at which a step begins. The horizon must have a `start`."""
+        if self.start is None:
+            raise ValueError("the horizon has no start")
+        elapsed = timedelta(seconds=round(step * self.step_hours * 3600))
+        zone = self.zone
+        if zone is None:
+            return self.start + elapsed
+        first = self.start if self.start.tzinfo else self.start.replace(tzinfo=zone)
+        return (first.astimezone(UTC) + elapsed).astimezone(zone)
+
+    def label(self, step: int) -> str:
+        """A step in words: its local time, with the offset in an hour that comes twice."""
+        if self.start is None:
+            return f"step {step}"
+        time = self.time(step)
+        if time.utcoffset() == time.replace(fold=1 - time.fold).utcoffset():
+            time = time.replace(tzinfo=None)
+        return time.isoformat(" ", "seconds" if time.second else "minutes")
+
+    def days(self) -> list[range]:
+        """The steps that begin in each consecutive block of 24 hours."""
+        # The margin keeps a step such as 0.3333333 h from slipping into the day before.
+        by_day = groupby(range(self.steps), lambda step: int((step + 0.01) * self.step_hours / 24))
+        blocks = [list(steps) for _, steps in by_day]
+        return [range(block[0], block[-1] + 1) for block in blocks]

@@ -1,0 +1,100 @@
+"""A value for each step: a number, a list, or a column of a file."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Set
+from numbers import Real
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainSerializer, PlainValidator, field_validator
+
+from hubpact_core.case.base import Table
+from hubpact_core.case.horizon import ZoneName
+from hubpact_core.limits import MAX_MAGNITUDE
+
+Unit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
+
+
+class FileSeries(Table):
+    """A column of a CSV, TSV, Excel, Parquet or EPW file."""
+
+    file: str = Field(min_length=1)
+    """The path, relative to the file that names it."""
+    column: str | int | tuple[str, ...]
+    """The header, in any letter case; or the column's number, from 1; or headers to add up."""
+    scale: float | None = Field(default=None, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)
+    """A factor on every value (1): 0.001 turns a price per MWh into one per kWh."""
+    unit: Unit | None = None
+    """What a row holds (kW): a mean power, or the energy of its interval. Not for prices."""
+    sheet: str | None = None
+    """The sheet of a workbook, where several have the column."""
+    block: int | None = Field(default=None, ge=1)
+    """Which of several tables stacked in one file, from 1."""
+    where: dict[str, str | float | tuple[str | float, ...]] = Field(default_factory=dict)
+    """Keeps the rows with these cells: `{ Register = "Offtake*" }`. A list keeps any of them."""
+    time_column: str | tuple[str, ...] | None = None
+    """The header of the time stamps, or those of the date and the time (found by content)."""
+    timezone: ZoneName | None = None
+    """The zone of stamps without an offset (the one the file states, else the case's)."""
+    stamps: Literal["start", "end"] | None = None
+    """Which end of its interval a stamp marks (the start, unless the file shows otherwise)."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year, where the dates do not show it."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the numbers do not show it."""
+    cumulative: bool | None = None
+    """Whether the rows are meter readings, whose differences are the energy used."""
+    typical_year: bool | None = None
+    """Whether to match rows by month, day and time in any year (true for weather years)."""
+    gaps: Literal["refuse", "zero", "previous", "interpolate"] = "refuse"
+    """What to do about blank cells and missing rows."""
+
+    @field_validator("column", mode="before")
+    @classmethod
+    def _column(cls, value: Any) -> Any:
+        names = value if isinstance(value, list | tuple) else [value]
+        if names and all(isinstance(name, str) and name.strip() for name in names):
+            return value
+        if type(value) is int and value >= 1:
+            return value
+        raise ValueError("must be a header, a column's number from 1, or a list of headers")
+
+
+def _number(value: Any, place: str = "") -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"{value!r:.40}{place} is not a number. Write it without quotes or unit")
+    if abs(value) > MAX_MAGNITUDE or math.isnan(value):  # type: ignore[operator]
+        raise ValueError(
+            f"{value!s:.40}{place} cannot be used. Give a finite number below {MAX_MAGNITUDE:g}"
+        )
+    return float(value)
+
+
+def _series(value: Any) -> float | tuple[float, ...] | FileSeries:
+    """Choose the form by the value's type, so that a fault gives one error and not three."""
+    if isinstance(value, FileSeries | Mapping):
+        return FileSeries.model_validate(value)
+    if hasattr(value, "tolist"):  # numpy and pandas
+        value = value.tolist()
+    if isinstance(value, Real):
+        return _number(value)
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | Set):
+        return tuple(_number(item, f" at step {step}") for step, item in enumerate(value))
+    raise ValueError(
+        f"{value!r:.40} is not a series. Give a number, a list with one number per step, "
+        'or { file = "...", column = "..." }'
+    )
+
+
+def _plain(value: float | tuple[float, ...] | FileSeries) -> Any:
+    if isinstance(value, FileSeries):
+        return value.model_dump(mode="json", exclude_defaults=True)
+    return list(value) if isinstance(value, tuple) else value
+
+
+Series = Annotated[
+    float | tuple[float, ...] | FileSeries,
+    PlainValidator(_series, json_schema_input_type=float | list[float] | FileSeries),
+    PlainSerializer(_plain),
+]

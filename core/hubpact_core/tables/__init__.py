@@ -1,0 +1,1 @@
+"""Tables as people save and download them: text, workbooks, Parquet and weather files."""
