@@ -16,7 +16,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import null_space
 
 from hubpact_coordinator.polytope import Flags, Floats, Projector
 from hubpact_core.case.exchange import Link
@@ -70,7 +69,8 @@ class Links:
         lines = np.flatnonzero(reactance)
         if not len(lines):
             return np.zeros((0, self._exports.shape[1]))
-        loops = null_space(incidence[:, lines]).T * reactance[lines]
+        _, values, basis = np.linalg.svd(incidence[:, lines])
+        loops = basis[np.count_nonzero(values > 1e-9) :] * reactance[lines]
         rows = np.zeros((len(loops), self._exports.shape[1]))
         rows[:, lines] = loops / np.abs(loops).max(axis=1, keepdims=True)
         rows[np.abs(rows) < 1e-14] = 0.0
