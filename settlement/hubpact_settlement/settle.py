@@ -1,0 +1,163 @@
+"""From the joint plan and the coalitions' costs to bills."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hubpact_core.coalition import JointOutcome, Valuer
+from hubpact_core.errors import HubpactError
+from hubpact_settlement import rules
+from hubpact_settlement.money import to_money
+from hubpact_settlement.options import (
+    ALWAYS_EXACT_HUBS,
+    RULES,
+    TABLE_RULES,
+    Method,
+    SettleOptions,
+    choose_method,
+)
+from hubpact_settlement.result import Progress, Settlement
+from hubpact_settlement.rules import Floats
+from hubpact_settlement.sampling import sample_shapley
+from hubpact_settlement.stability import judge
+from hubpact_settlement.survey import Survey
+from hubpact_settlement.table import CostTable
+
+__all__ = ["RULES", "Progress", "SettleOptions", "Settlement", "choose_method", "settle"]
+
+
+@dataclass(frozen=True)
+class _Shares:
+    method: Method
+    reason: str
+    bills: Floats
+    interval: tuple[Floats, Floats] | None = None
+    emissions: dict[str, Floats] = field(default_factory=dict)
+
+
+def settle(
+    outcome: JointOutcome,
+    valuer: Valuer,
+    options: SettleOptions | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Settlement:
+    """Share the joint plan's cost so that transfers sum to zero and no hub pays more than alone.
+
+    The valuer is never asked about single hubs, the grand coalition, or one coalition twice.
+    Raises `InfeasibleError` if a hub has no plan alone.
+    """
+    options = options or SettleOptions()
+    method, reason = choose_method(len(outcome.hubs), options)
+    table = CostTable(outcome, valuer)
+    survey = Survey(table, options, progress)
+    if method == "exact":
+        chosen_for_user = options.method == "auto" and options.rule == "shapley"
+        may_give_up = chosen_for_user and len(outcome.hubs) > ALWAYS_EXACT_HUBS
+        if survey.value_all(reason, may_give_up=may_give_up):
+            return _settlement(table, options, _exact(table, options.rule, reason))
+        method, reason = "sampled", "at the measured pace, all coalitions would overrun the budget"
+    if method == "direct":
+        return _settlement(table, options, _Shares(method, reason, _direct(table, options.rule)))
+    sample = sample_shapley(survey, reason)
+    if table.complete:
+        return _settlement(table, options, _exact(table, "shapley", "the sample held them all"))
+    interval = (sample.bills - sample.margins, sample.bills + sample.margins)
+    shares = _Shares(method, f"{reason}; {sample.ending}", sample.bills, interval, sample.emissions)
+    return _settlement(table, options, shares)
+
+
+def _exact(table: CostTable, rule: str, reason: str) -> _Shares:
+    table.close()
+    costs, interval = table.column("cost"), None
+    if rule == "shapley":
+        bills = rules.shapley(costs)
+        interval = rules.shapley_range(costs, table.column("lower_bound"))
+    elif rule in TABLE_RULES:
+        # Only these rules need a solver, and the service should start quickly without one.
+        from hubpact_settlement.nucleolus import least_core, nucleolus
+
+        bills = nucleolus(costs) if rule == "nucleolus" else least_core(costs)
+    else:
+        bills = _direct(table, rule)
+    emissions = {
+        name: rules.shapley(np.array([0.0] + [kg for _, kg in sorted(table.emitted(name).items())]))
+        for name in table.pollutants
+    }
+    return _Shares("exact", reason, bills, interval, emissions)
+
+
+def _direct(table: CostTable, rule: str) -> Floats:
+    """Bills that need no coalition. Whatever they leave of the total is shared equally later."""
+    outcome = table.outcome
+    if rule == "nash" or len(table.hubs) == 1:
+        return rules.nash(table.alone, table.total)
+    if rule == "proportional":
+        return rules.proportional(table.alone, table.total)
+    if rule == "price-core" and table.price_bounds is not None:
+        return table.price_bounds
+    if rule == "clearing-prices" and outcome.trade_revenue.keys() >= set(table.hubs):
+        return np.array([outcome.operating_cost[h] - outcome.trade_revenue[h] for h in table.hubs])
+    raise HubpactError(f"The rule {rule} needs prices, and this run ended without them.")
+
+
+def _settlement(table: CostTable, options: SettleOptions, shares: _Shares) -> Settlement:
+    hubs, outcome = table.hubs, table.outcome
+    bills = rules.no_worse_than_alone(shares.bills, table.alone, table.total)
+    operating = [outcome.operating_cost[hub] for hub in hubs]
+    money = to_money(bills.tolist(), operating, table.alone.tolist())
+    intervals, error = _intervals(table, bills, shares.interval)
+    return Settlement(
+        currency=outcome.currency,
+        rule=options.rule,
+        method=shares.method,
+        reason=shares.reason,
+        alone_costs=dict(zip(hubs, money.alone, strict=True)),
+        operating_costs=dict(zip(hubs, money.operating, strict=True)),
+        bills=dict(zip(hubs, money.bills, strict=True)),
+        transfers=dict(zip(hubs, money.transfers, strict=True)),
+        intervals=intervals,
+        confidence=options.confidence if shares.method == "sampled" else None,
+        error=error,
+        emission_shares={
+            hub: {name: float(kg[i]) for name, kg in shares.emissions.items()}
+            for i, hub in enumerate(hubs)
+            if shares.emissions
+        },
+        coalitions=table.listing(),
+        core=judge(table, bills),
+        notes=_notes(table, shares.bills),
+    )
+
+
+def _intervals(
+    table: CostTable, bills: Floats, interval: tuple[Floats, Floats] | None
+) -> tuple[dict[str, tuple[float, float]], float | None]:
+    if interval is None or not np.isfinite(interval).all():
+        return {}, None
+    # The true Shapley bill is never above alone, as the true costs are closed under partition.
+    low = np.minimum(interval[0], bills)
+    high = np.maximum(np.minimum(interval[1], table.alone), bills)
+    mean_saving = float(table.alone.sum() - table.total) / len(bills)
+    error = float((high - low).max()) / 2 / mean_saving if mean_saving > _noise(table) else None
+    return {hub: (float(low[i]), float(high[i])) for i, hub in enumerate(table.hubs)}, error
+
+
+def _noise(table: CostTable) -> float:
+    return 1e-8 * float(np.abs(table.alone).sum())
+
+
+def _notes(table: CostTable, raw_bills: Floats) -> tuple[str, ...]:
+    loss = table.total - float(table.alone.sum())
+    if loss > _noise(table):
+        return (
+            f"The joint plan costs {loss:.6g} {table.outcome.currency} more than going alone; "
+            "the hubs bear that equally.",
+        )
+    above = rules.nash(raw_bills, table.total) > table.alone + _noise(table)
+    if above.any():
+        names = ", ".join(hub for hub, held in zip(table.hubs, above, strict=True) if held)
+        return (f"Held at the cost alone, with the rest shared by the others: {names}.",)
+    return ()
