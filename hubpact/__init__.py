@@ -1,1 +1,42 @@
-"""Cooperative scheduling and fair bills for communities of energy hubs."""
+"""Cooperative scheduling and fair bills for communities of energy hubs.
+
+The names in `__all__` are the whole public Python interface. Each is imported on first use, so
+that a command loads only what it needs.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hubpact.api import run as run
+    from hubpact.result import Result as Result
+    from hubpact_core.case.hub import Case as Case
+    from hubpact_core.case.load import load_case as load_case
+    from hubpact_core.errors import HubpactError as HubpactError
+    from hubpact_core.errors import InfeasibleError as InfeasibleError
+    from hubpact_core.errors import InputError as InputError
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Case": "hubpact_core.case.hub",
+    "HubpactError": "hubpact_core.errors",
+    "InfeasibleError": "hubpact_core.errors",
+    "InputError": "hubpact_core.errors",
+    "Result": "hubpact.result",
+    "load_case": "hubpact_core.case.load",
+    "run": "hubpact.api",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hubpact' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(_HOMES)

@@ -1,0 +1,54 @@
+"""ADMM's quadratic penalty as a piecewise-linear one.
+
+HiGHS takes no quadratic term in a MILP, and its QP is tens of times slower than a warm LP. With
+segments, a round changes only costs and row bounds.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hubpact_core.arrays import Floats, Indices
+from hubpact_core.solver.integer import Solver
+from hubpact_core.solver.program import Rows, indices
+
+SEGMENTS = 10
+GROWTH = 2.4
+"""Each segment ends this much further from the target than the one before."""
+
+
+class PenalisedSolver(Solver):
+    """A hub's program, plus for each trade: trade = target + segments above - segments below."""
+
+    def __init__(self, plain: Solver, trades: Indices, reach: Floats) -> None:
+        """`reach` is how far each of `trades` can be from a target."""
+        program, count = plain.program, len(trades)
+        ends = reach[:, None] * GROWTH ** np.arange(1.0 - SEGMENTS, 1.0)
+        widths = np.diff(ends, prepend=0.0)
+        self._middles = np.tile(ends - widths / 2, 2)
+        widths[:, -1] = np.inf  # The network's projection may set a target beyond the limit.
+        widths = np.tile(widths, 2)
+        segments = program.size + np.arange(widths.size).reshape(widths.shape)
+        signs = np.append(1.0, np.repeat([-1.0, 1.0], SEGMENTS))
+        rows = Rows(
+            row=indices(np.repeat(np.arange(count), len(signs))),
+            column=indices(np.column_stack([trades, segments]).ravel()),
+            value=np.tile(signs, count),
+            lower=np.zeros(count),
+            upper=np.zeros(count),
+        )
+        extended = program.with_columns(np.zeros(widths.size), widths.ravel()).with_rows(rows)
+        super().__init__(extended, like=plain)
+        self._trades, self._segments = trades, indices(segments.ravel())
+        self._rows = indices(len(program.rows) + np.arange(count))
+        self._slopes = np.zeros(widths.size)
+
+    def aim(self, revenue: Floats, target: Floats, weight: Floats, friction: Floats) -> None:
+        """Set what each trade earns per kW, its target, and the penalty for missing that."""
+        self.set_costs(self._trades, -revenue)
+        self.set_row_bounds(self._rows, target, target)
+        slopes = (friction[:, None] + weight[:, None] * self._middles).ravel()
+        changed = slopes != self._slopes
+        if changed.any():
+            self.set_costs(self._segments[changed], slopes[changed])
+            self._slopes = slopes

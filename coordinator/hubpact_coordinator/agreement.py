@@ -1,0 +1,154 @@
+"""What a negotiation is asked for, reports on its way, and ends with. All of it is public."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from pydantic import ConfigDict, with_config
+
+from hubpact_core.arrays import Floats, StoredFloats
+from hubpact_core.case.periods import slot_hours
+from hubpact_core.case.public import PublicCase
+from hubpact_core.coalition import CoalitionValue, JointOutcome
+from hubpact_core.wire.messages import Confirmation, Reply
+
+Status = Literal["gap_reached", "search_ended", "time_limit"]
+"""Why the search stopped: the proof is as close as asked, nothing more helped, or time ran out."""
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    gap: float | None = None
+    """Stop once the plan is proven within this share of its cost; each method has a default."""
+    time_limit: float | None = None
+    """Seconds after which the best verified plan is returned."""
+
+
+def relative_gap(cost: float, lower_bound: float) -> float:
+    excess = max(cost - lower_bound, 0.0)
+    return excess / max(abs(cost), abs(lower_bound)) if excess else 0.0
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state after a round. A figure is None until it is known."""
+
+    round: int
+    phase: str
+    best_cost: float | None
+    lower_bound: float | None
+    imbalance: float
+    """The largest mismatch of trades in that round, in kW."""
+
+    @property
+    def gap(self) -> float | None:
+        if self.best_cost is None or self.lower_bound is None:
+            return None
+        return relative_gap(self.best_cost, self.lower_bound)
+
+
+Watcher = Callable[[Progress], None]
+
+
+@dataclass(frozen=True)
+class Account:
+    """What a hub has confirmed of one plan."""
+
+    cost: float
+    lower_bound: float
+    emissions: dict[str, float]
+    injection: StoredFloats | None = None
+
+    @staticmethod
+    def of(reply: Reply) -> Account | None:
+        """None where the hub did not confirm."""
+        if not isinstance(reply, Confirmation):
+            return None
+        return Account(reply.cost, reply.lower_bound, reply.emissions, reply.injection)
+
+
+@with_config(ConfigDict(ser_json_inf_nan="constants"))
+@dataclass(frozen=True)
+class Agreement:
+    """A balanced plan that every member has confirmed, and the proof of how good it is."""
+
+    hubs: tuple[str, ...]
+    status: Status
+    lower_bound: float
+    rounds: int
+    trades: StoredFloats
+    """Net exports in kW, by hub, carrier and slot."""
+    prices: StoredFloats
+    """Clearing prices per kWh, in the same shape."""
+    limits: StoredFloats
+    """Trade limits in kW, by hub and carrier."""
+    together: dict[str, Account]
+    alone: dict[str, Account | None]
+    """None for a hub that has no plan without trade."""
+    price_bounds: dict[str, float] = field(default_factory=dict)
+    """Each hub's least cost - revenue at one set of prices. With `network_bound`, their sum
+    over any coalition is a lower bound on its cost."""
+    network_bound: float = 0.0
+    history: tuple[Progress, ...] = ()
+
+    @property
+    def cost(self) -> float:
+        return math.fsum(account.cost for account in self.together.values())
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.cost, self.lower_bound)
+
+    def trade_of(self, hub: str) -> Floats:
+        trade: Floats = self.trades[self.hubs.index(hub)]
+        return trade
+
+    @property
+    def value(self) -> CoalitionValue:
+        emissions = total_emissions(self.together.values())
+        return CoalitionValue(self.hubs, self.cost, self.lower_bound, emissions)
+
+    def outcome(self, case: PublicCase) -> JointOutcome:
+        """What settlement is told."""
+        revenue = (self.trades * self.prices * slot_hours(case)).sum(axis=(1, 2))
+        alone = {hub: account for hub, account in self.alone.items() if account is not None}
+        return JointOutcome(
+            currency=case.currency,
+            hubs=self.hubs,
+            cost=self.cost,
+            lower_bound=self.lower_bound,
+            operating_cost={hub: account.cost for hub, account in self.together.items()},
+            alone_cost={hub: alone[hub].cost if hub in alone else None for hub in self.hubs},
+            alone_lower_bound={hub: account.lower_bound for hub, account in alone.items()},
+            emissions={hub: account.emissions for hub, account in self.together.items()},
+            alone_emissions={hub: account.emissions for hub, account in alone.items()},
+            trade_revenue=dict(zip(self.hubs, revenue.tolist(), strict=True)),
+            price_bound=dict(self.price_bounds),
+            network_bound=self.network_bound,
+            trades={hub: tuple(self.trade_of(hub).ravel().tolist()) for hub in self.hubs},
+        )
+
+
+def total_emissions(accounts: Iterable[Account]) -> dict[str, float]:
+    total: dict[str, float] = {}
+    for account in accounts:
+        for pollutant, kilograms in account.emissions.items():
+            total[pollutant] = total.get(pollutant, 0.0) + kilograms
+    return total
+
+
+class Planner(Protocol):
+    """The negotiation, or the central solve that stands in for it."""
+
+    def plan(self, members: Sequence[str], injection_limits: Mapping[str, Floats]) -> Agreement:
+        """The best plan for `members`, some with limits at their meters; or an InfeasibleError."""
+        ...
+
+    def value(
+        self, coalitions: Sequence[tuple[str, ...]], grand: Agreement
+    ) -> list[CoalitionValue]:
+        """The cost of each coalition. The agreement of all hubs gives a place to start."""
+        ...

@@ -1,0 +1,26 @@
+"""The coordinator: the community's plan, and the costs of coalitions for settlement."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from hubpact_coordinator.agreement import Agreement, Planner
+from hubpact_core.case.public import PublicCase
+from hubpact_core.coalition import CoalitionValue
+
+
+class Coordinator:
+    """Knows the public case only. `planner` is a `Negotiator`, or the central solve."""
+
+    def __init__(self, case: PublicCase, planner: Planner) -> None:
+        self.case, self.planner = case, planner
+
+    def negotiate(self, members: Sequence[str] | None = None) -> Agreement:
+        """The best plan for `members` (all hubs, if None), or an InfeasibleError."""
+        return self.planner.plan(self.case.hubs if members is None else members, {})
+
+    def value(
+        self, coalitions: Sequence[tuple[str, ...]], grand: Agreement
+    ) -> list[CoalitionValue]:
+        """The cost of each coalition of the hubs that made the agreement `grand`."""
+        return self.planner.value(coalitions, grand)

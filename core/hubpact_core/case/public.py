@@ -1,0 +1,47 @@
+"""The part of a case that every party may know."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from hubpact_core.case.exchange import Exchange
+from hubpact_core.case.grid import GridKeys, grid_faults
+from hubpact_core.case.horizon import Horizon
+from hubpact_core.case.periods import PeriodKeys
+
+
+class Community(GridKeys, PeriodKeys):
+    """The keys at the top of a case file, but for the hubs."""
+
+    format: Literal[1] = 1
+    """The version of the case format."""
+    name: str = ""
+    """A title for reports."""
+    currency: str
+    """A label for all prices and costs."""
+    time: Horizon
+    """The steps to schedule."""
+    emission_price: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    """Currency per kg of each pollutant."""
+    exchange: dict[str, Exchange] = Field(default_factory=dict)
+    """The carriers that hubs may trade, each through a pool or over links."""
+
+
+class PublicCase(Community):
+    """A case that names its hubs and holds nothing else of them."""
+
+    hubs: tuple[str, ...] = Field(min_length=1)
+
+    def faults(self) -> Iterator[tuple[str, str, str]]:
+        """The key, message and remedy of each fault that spans several keys."""
+        for name in self.hubs:
+            if not name.strip() or "+" in name:
+                remedy = "Rename the hub: + joins the names in a coalition."
+                yield f"hubs.{name}", "a hub's name may not be empty or hold a +", remedy
+        for carrier, exchange in self.exchange.items():
+            for key, message, remedy in exchange.problems(self.hubs):
+                yield f"exchange.{carrier}.{key}", message, remedy
+        yield from grid_faults(self)

@@ -1,0 +1,102 @@
+"""The words in which a device checks its decisions and books what follows from them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hubpact_core.arrays import Floats
+from hubpact_core.case.public import PublicCase
+from hubpact_core.case.series import Series
+from hubpact_core.devices.base import Decisions, per_step
+
+_WHOLE = 1e-6
+
+
+class Books:
+    """What the devices of one hub have booked in one period."""
+
+    def __init__(self, case: PublicCase, tolerance: float) -> None:
+        self.case, self.tolerance = case, tolerance
+        self.costs, self.emissions, self.unserved = self.account(), self.account(), self.account()
+        self.meters: dict[str, list[tuple[Floats, Floats]]] = defaultdict(list)
+        self.failures: list[str] = []
+
+    def account(self) -> dict[str, Floats]:
+        """Amounts by name and step, which start at zero."""
+        return defaultdict(lambda: np.zeros(self.case.time.steps))
+
+
+class Audit:
+    """One device's part of the books. A rule is worded as what a good schedule does."""
+
+    def __init__(self, books: Books, name: str, decisions: Decisions) -> None:
+        self.books, self.name, self.decisions = books, name, decisions
+        self.horizon, self.tolerance = books.case.time, books.tolerance
+        self.hours = self.horizon.step_hours
+        self.flows = books.account()
+
+    def series(self, series: Series | None) -> Floats:
+        return per_step(series, self.horizon)
+
+    def decision(self, name: str, upper: ArrayLike, lower: ArrayLike = 0.0) -> Floats:
+        """A power or energy of the plan, checked against its bounds."""
+        self.between(f"keeps {name} within its limits", self.decisions[name], lower, upper)
+        return self.decisions[name]
+
+    def switch(self, name: str) -> Floats:
+        """An on/off decision of the plan, checked to be 0 or 1."""
+        whole = np.round(self.decisions[name]).clip(0, 1)
+        self._check(f"keeps {name} at 0 or 1", np.abs(self.decisions[name] - whole), _WHOLE)
+        return whole
+
+    def between(self, rule: str, values: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        excess = np.maximum(np.subtract(lower, values), np.subtract(values, upper))
+        self._check(rule, excess, self.tolerance)
+
+    def at_most(self, rule: str, left: ArrayLike, right: ArrayLike) -> None:
+        self.between(rule, left, -np.inf, right)
+
+    def equal(self, rule: str, left: ArrayLike, right: ArrayLike) -> None:
+        self.between(rule, left, right, right)
+
+    def not_both(self, doing: str, one: Floats, other: Floats) -> None:
+        self._check(f"never {doing} at once", np.minimum(one, other), self.tolerance)
+
+    def fail(self, what: str, step: int | None = None) -> None:
+        when = "" if step is None else f" at {self.horizon.label(step)}"
+        self.books.failures.append(f"{self.name} {what}{when}")
+
+    def inject(self, carrier: str, power: Floats) -> None:
+        """kW given to the hub; negative where it is taken."""
+        self.flows[carrier] += power
+
+    def meter(self, carrier: str, bought: Floats, sold: Floats) -> None:
+        self.books.meters[carrier].append((bought, sold))
+
+    def pay(self, kind: str, price: Floats | float, power: Floats) -> None:
+        """Book `price` for each kWh of `power` as a cost of this kind."""
+        self.charge(kind, price * power * self.hours)
+
+    def charge(self, kind: str, money: Floats) -> None:
+        """Book an amount of money in each step."""
+        self.books.costs[kind] += money
+
+    def emit(self, factors: Mapping[str, Series], power: Floats) -> None:
+        for pollutant, factor in factors.items():
+            kilograms = self.series(factor) * power * self.hours
+            self.books.emissions[pollutant] += kilograms
+            self.charge("emissions", kilograms * self.books.case.emission_price.get(pollutant, 0))
+
+    def unserved(self, carrier: str, power: Floats) -> None:
+        self.books.unserved[carrier] += power
+
+    def _check(self, rule: str, excess: Floats, tolerance: float) -> None:
+        if not np.all(excess <= tolerance):  # Written so that NaN fails.
+            worst = np.unravel_index(np.argmax(excess), np.shape(excess))
+            stepwise = np.shape(excess)[-1:] == (self.horizon.steps,)
+            what = f"breaks the rule that it {rule}, by {np.max(excess):.6g}"
+            self.fail(what, int(worst[-1]) if stepwise else None)

@@ -1,0 +1,90 @@
+"""What every kind of device provides."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+
+from hubpact_core.arrays import Floats
+from hubpact_core.case.base import Table
+from hubpact_core.case.horizon import Horizon
+from hubpact_core.case.series import FileSeries, Series
+
+if TYPE_CHECKING:
+    from hubpact_core.checker.audit import Audit
+    from hubpact_core.model.device import DeviceModel
+
+Amount = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+Carrier = Annotated[str, Field(min_length=1)]
+Decisions = Mapping[str, Floats]
+"""The values of a device's variables, by the names that its `build` gave them."""
+Fault = tuple[str, str, str]
+"""A key, what is wrong with it, and the remedy."""
+
+
+def per_step(series: Series | None, horizon: Horizon) -> Floats:
+    """One value a step. A limit that was left out is infinite."""
+    if isinstance(series, FileSeries):
+        raise TypeError(f"{series.file} has not been read: pass the case through load_case")
+    values = np.asarray(np.inf if series is None else series, dtype=float)
+    return np.broadcast_to(values, (horizon.steps,))
+
+
+class Device(Table):
+    """The keys of a device, its constraints (`build`), and their second statement (`audit`).
+
+    `audit` shares no code with `build`, so that a mistake in either shows as a failed check.
+    """
+
+    kind: str
+
+    SIZED: ClassVar[tuple[str, ...]] = ()
+    """The keys that grow with the device's size. The first is its rating."""
+
+    @abstractmethod
+    def carriers(self) -> set[str]:
+        """The carriers that it takes or gives."""
+
+    @abstractmethod
+    def build(self, model: DeviceModel) -> None:
+        """Add its variables, constraints, flows and costs to the hub's model."""
+
+    @abstractmethod
+    def audit(self, audit: Audit) -> None:
+        """Check its decisions against its rules, and book its flows and costs."""
+
+    def faults(self, horizon: Horizon) -> Iterator[Fault]:
+        """What is wrong with its keys taken together, once its series have been read."""
+        return iter(())
+
+    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
+        """The keys that start its next horizon where this one stands after `steps` steps."""
+        return {}
+
+    def scaled(self, share: float) -> Self:
+        """The same device at a share of its size."""
+        sized = {key: getattr(self, key) for key in self.SIZED}
+        return self.model_copy(
+            update={
+                key: tuple(share * each for each in size)
+                if isinstance(size, tuple)
+                else share * size
+                for key, size in sized.items()
+                if size is not None
+            }
+        )
+
+    def negative(self, horizon: Horizon, *keys: str, remedy: str = "") -> Iterator[Fault]:
+        """A fault for each of these series that goes below zero."""
+        for key in keys:
+            values = per_step(getattr(self, key), horizon)
+            for step in np.flatnonzero(values < 0)[:1]:
+                found = f"is {values[step]:g} at {horizon.label(int(step))}"
+                yield key, found, remedy or "It must be 0 or more."

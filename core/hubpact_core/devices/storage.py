@@ -1,0 +1,105 @@
+"""A battery, a hot-water tank or an ice store."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from hubpact_core.case.horizon import Horizon
+from hubpact_core.devices.base import (
+    Amount,
+    Carrier,
+    Decisions,
+    Device,
+    Efficiency,
+    Fault,
+    Fraction,
+)
+
+if TYPE_CHECKING:
+    from hubpact_core.checker.audit import Audit
+    from hubpact_core.model.device import DeviceModel
+
+
+class Storage(Device):
+    """Holds one carrier. It ends the horizon at the level it began with.
+
+    level[t] = level[t-1] * (1 - loss_per_hour) ^ hours
+               + (charge_efficiency * charge - discharge / discharge_efficiency) * hours
+    min_level <= level <= capacity
+    never charge and discharge in one step
+    cost = throughput_cost * (charge + discharge) * hours
+    """
+
+    kind: Literal["storage"] = "storage"
+    carrier: Carrier
+    """What it gives back."""
+    capacity: Amount
+    """Most kWh held."""
+    min_level: Amount = 0.0
+    """Least kWh held."""
+    charge_limit: Amount
+    """Most kW taken from the hub."""
+    discharge_limit: Amount
+    """Most kW given to the hub."""
+    charge_efficiency: Efficiency = 1.0
+    """kWh stored per kWh taken."""
+    discharge_efficiency: Efficiency = 1.0
+    """kWh given per kWh drawn from the store."""
+    loss_per_hour: Fraction = 0.0
+    """The fraction of its level that it loses in an hour."""
+    throughput_cost: Amount = 0.0
+    """Currency per kWh charged or discharged."""
+    charge_from: Carrier | None = None
+    """What it charges from, such as ice; its own carrier if left out."""
+    initial_level: Amount | None = None
+    """kWh held before the first step; the optimiser chooses if left out."""
+
+    SIZED = ("capacity", "min_level", "charge_limit", "discharge_limit", "initial_level")
+
+    def carriers(self) -> set[str]:
+        return {self.carrier, self.charge_from or self.carrier}
+
+    def faults(self, horizon: Horizon) -> Iterator[Fault]:
+        if self.min_level > self.capacity:
+            yield "min_level", f"is above the capacity of {self.capacity:g}", "Lower it."
+        elif self.initial_level is not None and not (
+            self.min_level <= self.initial_level <= self.capacity
+        ):
+            remedy = f"Give kWh from {self.min_level:g} to {self.capacity:g}."
+            yield "initial_level", "is outside the store's range", remedy
+
+    def build(self, model: DeviceModel) -> None:
+        charge = model.variable("charge", self.charge_limit, sized=True)
+        discharge = model.variable("discharge", self.discharge_limit, sized=True)
+        level = model.variable("level", self.capacity, self.min_level, sized=True)
+        kept = (1 - self.loss_per_hour) ** model.hours
+        gained = self.charge_efficiency * charge - discharge / self.discharge_efficiency
+        model.equal(level, kept * np.roll(level, 1) + model.hours * gained)
+        if self.initial_level is not None:
+            model.equal(level[-1], self.initial_level * model.share)
+        model.either_or(charge, discharge)
+        model.inject(self.charge_from or self.carrier, -charge)
+        model.inject(self.carrier, discharge)
+        model.pay(self.throughput_cost, charge + discharge)
+
+    def audit(self, audit: Audit) -> None:
+        charge = audit.decision("charge", self.charge_limit)
+        discharge = audit.decision("discharge", self.discharge_limit)
+        level = audit.decision("level", self.capacity, self.min_level)
+        first = level[-1] if self.initial_level is None else self.initial_level
+        audit.equal("ends at the level it began with", level[-1], first)
+        left = np.append(first, level[:-1]) * (1 - self.loss_per_hour) ** audit.hours
+        stored = charge * audit.hours * self.charge_efficiency
+        drawn = discharge * audit.hours / self.discharge_efficiency
+        audit.equal("keeps its energy balance", level, left + stored - drawn)
+        audit.not_both("charges and discharges", charge, discharge)
+        audit.inject(self.charge_from or self.carrier, -charge)
+        audit.inject(self.carrier, discharge)
+        audit.pay("operation", self.throughput_cost, charge + discharge)
+
+    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
+        level = np.clip(decisions["level"][steps - 1], self.min_level, self.capacity)
+        return {"initial_level": float(level)}

@@ -1,0 +1,1 @@
+"""A hub's optimisation model, declared in Pyomo."""

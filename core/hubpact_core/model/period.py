@@ -1,0 +1,62 @@
+"""A hub over one horizon: its carriers' balances, and the rules that wait for all its devices."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from pyomo.core import quicksum
+
+from hubpact_core.arrays import Terms
+from hubpact_core.case.public import PublicCase
+from hubpact_core.model.bounds import tighten
+from hubpact_core.model.sheet import Sheet
+
+
+class PeriodModel:
+    """What the devices of one period add to, and `close` turns into constraints."""
+
+    def __init__(self, sheet: Sheet, case: PublicCase, switches: dict[tuple[str, str], Terms]):
+        """Periods that are given the same `switches` share their on/off decisions."""
+        self.sheet, self.case, self.switches = sheet, case, switches
+        self.decisions: dict[str, dict[str, Terms]] = defaultdict(dict)
+        """By device, then by name: what is read back into the schedule."""
+        self.flows: dict[str, list[Terms]] = defaultdict(list)
+        self.meters: dict[str, list[tuple[Terms, Terms | None]]] = defaultdict(list)
+        self.exports: dict[str, Terms] = {}
+        self.costs: list[Any] = []
+        self.either_or: list[tuple[Terms, Terms]] = []
+        self.gates: list[tuple[Terms, Terms]] = []
+
+    @property
+    def cost(self) -> Any:
+        return quicksum(self.costs)
+
+    def injection(self, carrier: str) -> Terms:
+        """kW that the hub gives to the public network and to other hubs, at its meters."""
+        net: Terms = self.exports.get(carrier, np.zeros(self.case.time.steps))
+        for bought, sold in self.meters[carrier]:
+            net = net - bought if sold is None else net - bought + sold
+        return net
+
+    def close(self) -> None:
+        """State the balances, then the on/off and either-or rules on the bounds they imply."""
+        balances = [sum(flows[1:], flows[0]) for flows in self.flows.values()]
+        for balance in balances:
+            self.sheet.equal(balance, 0.0)
+        pairs = [pair for one, other in self.either_or for pair in zip(one, other, strict=True)]
+        tighten([step for balance in balances for step in balance], pairs)
+        for flow, on in self.gates:
+            self.sheet.at_most(flow, _most(flow) * on)
+        for one, other in self.either_or:
+            both = (_most(one) > 0) & (_most(other) > 0)
+            one, other = one[both], other[both]
+            side = self.sheet.variables(np.zeros(len(one)), 1.0, integer=True)
+            self.sheet.at_most(one, _most(one) * side)
+            self.sheet.at_most(other, _most(other) * (1 - side))
+            self.sheet.either_or.extend(zip(side, one, other, strict=True))
+
+
+def _most(variables: Terms) -> Terms:
+    return np.array([variable.ub for variable in variables], dtype=float)

@@ -1,0 +1,71 @@
+"""A hub's decisions (`Plan`), and the checked account of them (`HubSchedule`). Both are private."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from hubpact_core.arrays import Floats, StoredFloats
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a solver decided for one hub."""
+
+    trades: Floats
+    """Net exports in kW, by exchanged carrier and slot."""
+    periods: tuple[dict[str, dict[str, Floats]], ...]
+    """For each period, each device's decisions by name."""
+
+
+@dataclass(frozen=True)
+class DeviceSchedule:
+    kind: str
+    decisions: dict[str, StoredFloats]
+    flows: dict[str, StoredFloats]
+    """kW of each carrier given to the hub; negative where it is taken."""
+
+
+@dataclass(frozen=True)
+class PeriodSchedule:
+    name: str
+    weight: float
+    devices: dict[str, DeviceSchedule]
+    costs: dict[str, StoredFloats]
+    """Currency in each step, by kind of cost."""
+    emissions: dict[str, StoredFloats]
+    """kg in each step, by pollutant."""
+    unserved: dict[str, StoredFloats]
+    """kW of load shed, by carrier."""
+    injection: StoredFloats
+    """kW of electricity given at the hub's meters; negative where it is drawn."""
+
+
+@dataclass(frozen=True)
+class HubSchedule:
+    """A plan that has passed the checker, with every figure worked out from its decisions."""
+
+    hub: str
+    cost: float
+    trades: StoredFloats
+    """Net exports in kW, by exchanged carrier and slot."""
+    periods: tuple[PeriodSchedule, ...]
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """Currency by kind of cost."""
+        return self.total(lambda period: period.costs)
+
+    @property
+    def emissions(self) -> dict[str, float]:
+        """kg by pollutant."""
+        return self.total(lambda period: period.emissions)
+
+    def total(self, of: Callable[[PeriodSchedule], Mapping[str, Floats]]) -> dict[str, float]:
+        """Sums over steps, weighted over periods."""
+        totals: dict[str, float] = defaultdict(float)
+        for period in self.periods:
+            for name, values in of(period).items():
+                totals[name] += period.weight * float(values.sum())
+        return dict(totals)

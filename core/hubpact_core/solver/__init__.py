@@ -1,0 +1,1 @@
+"""Mixed-integer programs as arrays, and HiGHS to solve them."""

@@ -1,0 +1,194 @@
+"""One persistent HiGHS instance: change costs and bounds, and solve again from the last basis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from hubpact_core.arrays import Floats, Indices
+from hubpact_core.errors import HubpactError
+from hubpact_core.solver.program import Program, indices
+
+_STATUS = highspy.HighsModelStatus
+_NO_SOLUTION = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
+# These searches pay off on large models. On one hub's they take longer than the branching.
+_SMALL_MILP = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+}
+_SMALL_MILP_INTEGERS = 200
+
+
+class UnboundedError(HubpactError):
+    """The cost falls without end."""
+
+    exit_status = 2
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Values of all columns, their cost, and a proven lower bound on the least cost."""
+
+    values: Floats
+    cost: float
+    bound: float
+
+
+def _scale(magnitudes: Floats, aim: float) -> float:
+    """The power of two that brings the typical magnitude to `aim`; dividing by it is exact."""
+    usable = np.abs(magnitudes[np.isfinite(magnitudes) & (magnitudes != 0)])
+    return float(2.0 ** np.round(np.log2(np.median(usable) / aim))) if len(usable) else 1.0
+
+
+def _highs(**options: float | str) -> Any:
+    # The number of threads is left alone: HiGHS fixes it for the whole process at its first
+    # solve, and refuses to run with another, such as that of a user's own model.
+    highs = highspy.Highs()
+    for name, value in ({"output_flag": False, "parallel": "off"} | options).items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+class Relaxation:
+    """A program without its integrality.
+
+    HiGHS's tolerances are absolute, so it is given powers of about 100 and prices of about 10
+    whatever the case's units are. Callers see the program's own units only.
+    """
+
+    def __init__(self, program: Program, like: Relaxation | None = None) -> None:
+        """`like` lends its scales, where the program's own columns would mislead."""
+        self.program = program
+        self.cost, self.lower, self.upper = (
+            each.copy() for each in (program.cost, program.lower, program.upper)
+        )
+        rows, sized = program.rows, ~program.unitless
+        has_power = np.zeros(len(rows), dtype=bool)
+        has_power[rows.row[sized[rows.column]]] = True
+        self.power_scale: float = _scale(program.upper[sized], 100)
+        loads = rows.upper[has_power & (rows.lower == rows.upper)]
+        if like:
+            self.power_scale = like.power_scale
+        elif loads.any():  # Limits mislead where "no limit" is typed as 1e9.
+            self.power_scale = min(self.power_scale, _scale(loads, 10))
+        self.cost_scale: float = (
+            like.cost_scale if like else _scale(program.cost[sized] * self.power_scale, 10)
+        )
+        self._column_scale: Floats = np.where(sized, self.power_scale, 1.0)
+        self._row_scale: Floats = np.where(has_power, self.power_scale, 1.0)
+        self._load(self._scaled_model())
+
+    def _load(self, lp: Any) -> None:
+        # Presolve calls some feasible programs infeasible when a trade is fixed at its very limit.
+        self._highs = _highs(presolve="off")
+        self._highs.passModel(lp)
+
+    def _scaled_model(self) -> Any:
+        program, rows = self.program, self.program.rows
+        order = np.argsort(rows.column, kind="stable")
+        value = rows.value * self._column_scale[rows.column] / self._row_scale[rows.row]
+        lp = highspy.HighsLp()
+        lp.num_col_, lp.num_row_ = program.size, len(rows)
+        lp.offset_ = program.offset / self.cost_scale
+        lp.col_cost_ = self.cost * self._column_scale / self.cost_scale
+        lp.col_lower_ = self.lower / self._column_scale
+        lp.col_upper_ = self.upper / self._column_scale
+        lp.row_lower_, lp.row_upper_ = rows.lower / self._row_scale, rows.upper / self._row_scale
+        lp.a_matrix_.start_ = np.searchsorted(rows.column[order], np.arange(program.size + 1))
+        lp.a_matrix_.index_, lp.a_matrix_.value_ = rows.row[order], value[order]
+        return lp
+
+    def set_costs(self, columns: Indices, costs: Floats | float) -> None:
+        self.cost[columns] = costs
+        scaled = self.cost[columns] * self._column_scale[columns] / self.cost_scale
+        self._highs.changeColsCost(len(columns), columns, scaled)
+
+    def set_bounds(self, columns: Indices, lower: Floats | float, upper: Floats | float) -> None:
+        self.lower[columns], self.upper[columns] = lower, upper
+        scale = self._column_scale[columns]
+        self._highs.changeColsBounds(
+            len(columns), columns, self.lower[columns] / scale, self.upper[columns] / scale
+        )
+
+    def reset_bounds(self, columns: Indices) -> None:
+        self.set_bounds(columns, self.program.lower[columns], self.program.upper[columns])
+
+    def set_row_bounds(self, rows: Indices, lower: Floats | float, upper: Floats | float) -> None:
+        scale = self._row_scale[rows]
+        self._highs.changeRowsBounds(len(rows), rows, lower / scale, upper / scale)
+
+    def forget_basis(self) -> None:
+        """Start the next solve cold, so that its result does not depend on earlier ones."""
+        self._load(self._highs.getLp())
+
+    def solve(self) -> Solution | None:
+        """The optimum at the present costs and bounds, or None where nothing is feasible."""
+        if not self.program.size:
+            rows, offset = self.program.rows, self.program.offset
+            holds = np.all(rows.lower <= 1e-9) and np.all(rows.upper >= -1e-9)
+            return Solution(np.zeros(0), offset, offset) if holds else None
+        self._highs.run()
+        status = self._highs.getModelStatus()
+        if status not in (_STATUS.kOptimal, _STATUS.kInfeasible):
+            # A warm start now and then ends as Unknown, and a cold one does not.
+            self.forget_basis()
+            self._highs.run()
+            status = self._highs.getModelStatus()
+        if status in _NO_SOLUTION:
+            return None
+        if status == _STATUS.kUnbounded:
+            raise UnboundedError("The cost has no lower limit: give the supplies and dumps limits.")
+        if status != _STATUS.kOptimal:
+            raise HubpactError(f"HiGHS stopped with: {self._highs.modelStatusToString(status)}")
+        cost = self._highs.getObjectiveValue() * self.cost_scale
+        return Solution(self._values(self._highs), cost, cost)
+
+    def reduced_costs(self) -> Floats:
+        """What one more unit of each column would cost at the last solution."""
+        duals = np.array(self._highs.getSolution().col_dual, dtype=float)
+        return duals * self.cost_scale / self._column_scale
+
+    def row_prices(self) -> Floats:
+        """What raising each row's bounds by one would cost at the last solution."""
+        duals = np.array(self._highs.getSolution().row_dual, dtype=float)
+        return duals * self.cost_scale / self._row_scale
+
+    def branch(
+        self, integers: Indices, slack: float, start: Solution | None, seconds: float
+    ) -> Solution | None:
+        """Solve with `integers` integral, to within `slack` of the least cost.
+
+        A second instance does the branching, so this one keeps its basis. Once `seconds` have
+        passed the best solution so far is returned.
+        """
+        small = _SMALL_MILP if len(integers) <= _SMALL_MILP_INTEGERS else {}
+        highs = _highs(
+            mip_rel_gap=0.0, mip_abs_gap=slack / self.cost_scale, time_limit=seconds, **small
+        )
+        highs.passModel(self._highs.getLp())
+        kinds = np.full(len(integers), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
+        highs.changeColsIntegrality(len(integers), integers, kinds)
+        if start is not None:
+            every = indices(np.arange(self.program.size))
+            highs.setSolution(len(every), every, start.values / self._column_scale)
+        highs.run()
+        if highs.getModelStatus() in _NO_SOLUTION:
+            highs.setOptionValue("presolve", "off")
+            highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status in _NO_SOLUTION:
+            return None
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            raise HubpactError(f"HiGHS found no schedule: {highs.modelStatusToString(status)}")
+        cost, bound = info.objective_function_value, info.mip_dual_bound
+        return Solution(self._values(highs), cost * self.cost_scale, bound * self.cost_scale)
+
+    def _values(self, highs: Any) -> Floats:
+        return np.array(highs.getSolution().col_value, dtype=float) * self._column_scale

@@ -1,0 +1,102 @@
+"""A mixed-integer linear program as plain arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hubpact_core.arrays import Floats, Indices, Mask
+
+
+def indices(values: ArrayLike) -> Indices:
+    """Column or row numbers in the type that HiGHS takes."""
+    return np.asarray(values, dtype=np.int32)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Constraints `lower <= A x <= upper`, with A as (row, column, value) triplets."""
+
+    row: Indices
+    column: Indices
+    value: Floats
+    lower: Floats
+    upper: Floats
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def times(self, values: Floats) -> Floats:
+        """`A x`."""
+        products = self.value * values[self.column]
+        return np.bincount(self.row, products, minlength=len(self)).astype(float)
+
+    @staticmethod
+    def joined(parts: Sequence[Rows]) -> Rows:
+        """The rows of all parts, one part below the other."""
+        first = np.cumsum([0, *map(len, parts[:-1])])
+        return Rows(
+            indices(np.concatenate([part.row + at for part, at in zip(parts, first, strict=True)])),
+            indices(np.concatenate([part.column for part in parts])),
+            np.concatenate([part.value for part in parts]),
+            np.concatenate([part.lower for part in parts]),
+            np.concatenate([part.upper for part in parts]),
+        )
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise `cost @ x + offset` within `lower`, `upper` and `rows`."""
+
+    cost: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    rows: Rows
+    unitless: Mask
+    """Columns that count or switch things. The others are powers or energies, and get scaled."""
+    switches: Indices = field(default_factory=lambda: indices([]))
+    """Integer columns: on/off decisions and numbers of units."""
+    either_or: Indices = field(default_factory=lambda: indices([]).reshape(0, 3))
+    """Rows of (binary, flow allowed at 1, flow allowed at 0). The binary may stay fractional
+    for as long as only one of its flows is used, which is nearly always."""
+
+    @property
+    def size(self) -> int:
+        return len(self.cost)
+
+    def with_columns(self, lower: Floats, upper: Floats, *, integer: Mask | None = None) -> Program:
+        """The program with more columns at its end, which cost nothing."""
+        integer = np.zeros(len(lower), dtype=bool) if integer is None else integer
+        return replace(
+            self,
+            cost=np.append(self.cost, np.zeros(len(lower))),
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, upper),
+            unitless=np.append(self.unitless, integer),
+            switches=indices(np.append(self.switches, self.size + np.flatnonzero(integer))),
+        )
+
+    def with_rows(self, rows: Rows) -> Program:
+        """The program with more rows at its end."""
+        return replace(self, rows=Rows.joined([self.rows, rows]))
+
+    @staticmethod
+    def stacked(parts: Sequence[Program]) -> tuple[Program, list[int]]:
+        """Independent programs as one, and the first column of each."""
+        first = [int(at) for at in np.cumsum([0, *(part.size for part in parts[:-1])])]
+        placed = list(zip(parts, first, strict=True))
+        whole = Program(
+            cost=np.concatenate([part.cost for part in parts]),
+            offset=sum(part.offset for part in parts),
+            lower=np.concatenate([part.lower for part in parts]),
+            upper=np.concatenate([part.upper for part in parts]),
+            rows=Rows.joined([replace(p.rows, column=p.rows.column + at) for p, at in placed]),
+            unitless=np.concatenate([part.unitless for part in parts]),
+            switches=indices(np.concatenate([part.switches + at for part, at in placed])),
+            either_or=indices(np.concatenate([part.either_or + at for part, at in placed])),
+        )
+        return whole, first

@@ -1,0 +1,1 @@
+"""The whole community as one MILP, for an owner who holds every hub's files."""

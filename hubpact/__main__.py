@@ -1,0 +1,3 @@
+from hubpact.cli import main
+
+main()
