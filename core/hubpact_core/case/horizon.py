@@ -86,11 +86,18 @@ class Horizon(Table):
             return find_zone(self.timezone)
         return self.start.tzinfo if self.start else None
 
+    @property
+    def step_seconds(self) -> float:
+        """The step on the clock, where 0.3333 hours mean 20 minutes."""
+        seconds = self.step_hours * 3600
+        minutes = round(seconds / 60)
+        return minutes * 60 if abs(seconds - minutes * 60) < 0.5 else seconds
+
     def time(self, step: int) -> datetime:
         """The local time at which a step begins. The horizon must have a `start`."""
         if self.start is None:
             raise ValueError("the horizon has no start")
-        elapsed = timedelta(seconds=round(step * self.step_hours * 3600))
+        elapsed = timedelta(seconds=round(step * self.step_seconds))
         zone = self.zone
         if zone is None:
             return self.start + elapsed
@@ -108,7 +115,7 @@ class Horizon(Table):
 
     def days(self) -> list[range]:
         """The steps that begin in each consecutive block of 24 hours."""
-        # The margin keeps a step such as 0.3333333 h from slipping into the day before.
-        by_day = groupby(range(self.steps), lambda step: int((step + 0.01) * self.step_hours / 24))
+        seconds = self.step_seconds
+        by_day = groupby(range(self.steps), lambda step: round(step * seconds) // 86400)
         blocks = [list(steps) for _, steps in by_day]
         return [range(block[0], block[-1] + 1) for block in blocks]

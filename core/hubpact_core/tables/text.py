@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import difflib
+import os
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,6 +24,15 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "iso8859_15", "iso8859_2"),
 )
+
+
+def locate(name: str, folder: Path) -> Path:
+    """The file that a case names, also where the path was typed on Windows or a Mac."""
+    portable = name.strip().replace("\\", "/")
+    spellings = [name, *(unicodedata.normalize(form, portable) for form in ("NFC", "NFD"))]
+    # Unlike pathlib, os.path does not raise on an unknown user or an impossible name.
+    paths = [folder / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111
+    return next((path for path in paths if os.path.exists(path)), paths[0])  # noqa: PTH110
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
