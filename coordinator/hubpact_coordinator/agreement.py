@@ -9,10 +9,12 @@ from typing import Literal, Protocol
 
 from pydantic import ConfigDict, with_config
 
+from hubpact_coordinator.feeder.outcome import FeederOutcome
 from hubpact_core.arrays import Floats, StoredFloats
 from hubpact_core.case.periods import slot_hours
 from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue, JointOutcome
+from hubpact_core.envelope import Envelope
 from hubpact_core.wire.messages import Confirmation, Reply
 
 Status = Literal["gap_reached", "search_ended", "time_limit"]
@@ -93,6 +95,8 @@ class Agreement:
     over any coalition is a lower bound on its cost."""
     network_bound: float = 0.0
     history: tuple[Progress, ...] = ()
+    feeder: FeederOutcome | None = None
+    """The power flows and the limits that they led to, where the case has a feeder."""
 
     @property
     def cost(self) -> float:
@@ -106,6 +110,10 @@ class Agreement:
         trade: Floats = self.trades[self.hubs.index(hub)]
         return trade
 
+    def envelope_of(self, hub: str) -> Envelope | None:
+        """What the hub must keep to on the feeder, alone and in this plan; None if nothing."""
+        return self.feeder.envelopes.get(hub) if self.feeder else None
+
     @property
     def value(self) -> CoalitionValue:
         emissions = total_emissions(self.together.values())
@@ -114,6 +122,10 @@ class Agreement:
     def outcome(self, case: PublicCase) -> JointOutcome:
         """What settlement is told."""
         revenue = (self.trades * self.prices * slot_hours(case)).sum(axis=(1, 2))
+        if self.feeder and self.feeder.room:
+            revenue += (self.feeder.given_up * self.feeder.room.prices * slot_hours(case)).sum(
+                (1, 2)
+            )
         alone = {hub: account for hub, account in self.alone.items() if account is not None}
         return JointOutcome(
             currency=case.currency,
