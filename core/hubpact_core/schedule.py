@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hubpact_core.arrays import Floats, StoredFloats
 
@@ -17,6 +17,8 @@ class Plan:
     """Net exports in kW, by exchanged carrier and slot."""
     periods: tuple[dict[str, dict[str, Floats]], ...]
     """For each period, each device's decisions by name."""
+    sizes: dict[str, float] = field(default_factory=dict)
+    """The size at which each candidate device is built."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ class PeriodSchedule:
     injection: StoredFloats
     """kW of electricity given at the hub's meters; negative where it is drawn."""
 
+    @property
+    def cost(self) -> float:
+        """Currency over the horizon, before its weight."""
+        return float(sum(values.sum() for values in self.costs.values()))
+
 
 @dataclass(frozen=True)
 class HubSchedule:
@@ -51,11 +58,15 @@ class HubSchedule:
     trades: StoredFloats
     """Net exports in kW, by exchanged carrier and slot."""
     periods: tuple[PeriodSchedule, ...]
+    sizes: dict[str, float] = field(default_factory=dict)
+    """The size at which each candidate device is built."""
+    lump_sums: dict[str, float] = field(default_factory=dict)
+    """The parts of `cost` that belong to no step: "investment", and the premium for "risk"."""
 
     @property
     def costs(self) -> dict[str, float]:
         """Currency by kind of cost."""
-        return self.total(lambda period: period.costs)
+        return self.total(lambda period: period.costs) | self.lump_sums
 
     @property
     def emissions(self) -> dict[str, float]:

@@ -1,43 +1,97 @@
-"""Periods: the horizons, each with a weight, over which a case's cost is summed."""
+"""Periods: the horizons, each with a weight, over which a case's cost is summed.
+
+A period is one scenario of one season. A case with neither has a single period.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from pydantic import Field
 
 from hubpact_core.arrays import Floats
 from hubpact_core.case.base import Table
+from hubpact_core.case.horizon import Horizon
+from hubpact_core.case.uncertainty import (
+    Binding,
+    Bound,
+    Changes,
+    PrivateFactor,
+    Risk,
+    Season,
+    TypicalDays,
+    Uncertainty,
+)
+from hubpact_core.scenarios.sets import Scenario, private_paths, scenarios_of
 
 if TYPE_CHECKING:
     from hubpact_core.case.hub import Hub
     from hubpact_core.case.public import PublicCase
 
+AnyTable = TypeVar("AnyTable", bound=Table)
+
 
 class PeriodKeys(Table):
     """The public keys that make more than one period."""
 
+    seasons: dict[str, Season] = Field(default_factory=dict)
+    """Horizons that stand for parts of the year, by name."""
+    typical_days: TypicalDays | None = None
+    """Picks the seasons from a long record."""
+    uncertainty: Uncertainty | None = None
+    """The scenarios of each season."""
+
 
 class HubPeriodKeys(Table):
-    """The keys that say how a hub differs between periods."""
+    """The keys that say how a hub differs between periods, and what it wants of them together."""
+
+    seasons: dict[str, Changes] = Field(default_factory=dict)
+    """What differs in a season: `seasons.<season>.<device>.<key> = value`."""
+    scenarios: dict[str, Changes] = Field(default_factory=dict)
+    """What differs in one of the case's own scenarios, or in "<season>/<scenario>"."""
+    factors: dict[str, PrivateFactor] = Field(default_factory=dict)
+    """Uncertain quantities that only this hub knows of."""
+    uncertain: dict[str, dict[str, Bound]] = Field(default_factory=dict)
+    """The series that follow a factor: `uncertain.<device>.<key> = "factor"` multiplies one."""
+    risk: Risk | None = None
+    """Its aversion to risk, in place of the case's."""
+    unserved_limit: float | None = Field(default=None, ge=0, le=1)
+    """The greatest share of each carrier's expected demand that may be shed."""
 
 
 @dataclass(frozen=True)
 class Period:
     name: str = ""
     weight: float = 1.0
+    """The season's weight times the scenario's probability."""
     market: int = 0
     """Periods of one market share their trades and their on/off decisions."""
+    season: str = ""
+    scenario: int = 0
+    """Its place among the season's scenarios."""
+    probability: float = 1.0
 
 
 def periods_of(case: PublicCase) -> tuple[Period, ...]:
-    return (Period(),)
+    two_stage = case.uncertainty is not None and case.uncertainty.mode == "two-stage"
+    weights = {name: season.weight for name, season in case.seasons.items()} or {"": 1.0}
+    periods: list[Period] = []
+    for number, (season, weight) in enumerate(weights.items()):
+        for at, scenario in enumerate(scenarios_of(case.uncertainty, case.time.steps, season)):
+            name = "/".join(filter(None, (season, scenario.name)))
+            market, chance = number if two_stage else len(periods), scenario.probability
+            periods.append(Period(name, weight * chance, market, season, at, chance))
+    return tuple(periods)
 
 
-def hub_in_period(hub: Hub, case: PublicCase, period: Period) -> Hub:
-    """The hub with that period's series."""
-    return hub
+def market_names(case: PublicCase) -> list[str]:
+    """A name for each market: its period's, or its season's where scenarios share it."""
+    periods = periods_of(case)
+    shared = periods[-1].market + 1 < len(periods)
+    return list({each.market: each.season if shared else each.name for each in periods}.values())
 
 
 def slot_hours(case: PublicCase) -> Floats:
@@ -45,3 +99,67 @@ def slot_hours(case: PublicCase) -> Floats:
     periods = periods_of(case)
     weights = np.bincount([p.market for p in periods], [p.weight for p in periods])
     return np.repeat(weights * case.time.step_hours, case.time.steps).astype(float)
+
+
+def season_time(case: PublicCase, season: str) -> Horizon:
+    """The horizon with that season's start."""
+    start = case.seasons[season].start if season else None
+    return case.time if start is None else case.time.model_copy(update={"start": start})
+
+
+def case_in_period(case: PublicCase, period: Period) -> PublicCase:
+    """The case of that period on its own, with a weight of one."""
+    plain = {"seasons": {}, "typical_days": None, "uncertainty": None}
+    return case.model_copy(update=plain | {"time": season_time(case, period.season)})
+
+
+def hub_in_period(hub: Hub, case: PublicCase, period: Period) -> Hub:
+    """The hub with that period's values, and nothing left that varies."""
+    if not (hub.seasons or hub.scenarios or hub.uncertain):
+        return hub
+    scenario = scenarios_of(case.uncertainty, case.time.steps, period.season)[period.scenario]
+    changes = changes_in(hub, period.season, scenario.given)
+    for name, bindings in hub.uncertain.items():
+        keys = changes.setdefault(name, {})
+        for key, binding in bindings.items():
+            path = _path(binding.factor, hub, case, period, scenario)
+            keys[key] = _followed(keys.get(key, getattr(hub.devices[name], key)), binding, path)
+    devices = {name: changed(each, changes.get(name, {})) for name, each in hub.devices.items()}
+    settled: dict[str, Any] = {key: {} for key in ("seasons", "scenarios", "factors", "uncertain")}
+    return hub.model_copy(update=settled | {"devices": devices})
+
+
+def changes_in(hub: HubPeriodKeys, season: str, scenario: str) -> Changes:
+    """The keys that differ in a season and a scenario of the user's; the more special wins."""
+    changes: Changes = {}
+    for tables, name in [
+        (hub.seasons, season),
+        (hub.scenarios, scenario),
+        (hub.scenarios, f"{season}/{scenario}"),
+    ]:
+        for device, keys in tables.get(name, {}).items():
+            changes[device] = changes.get(device, {}) | keys
+    return changes
+
+
+def changed(table: AnyTable, keys: Mapping[str, Any]) -> AnyTable:
+    """A table with other values for some keys, validated afresh."""
+    if not keys:
+        return table
+    written = {key: getattr(table, key) for key in table.model_fields_set}
+    return table.model_validate(written | dict(keys))
+
+
+def _path(name: str, hub: Hub, case: PublicCase, period: Period, scenario: Scenario) -> Floats:
+    if name in scenario.paths:
+        return scenario.paths[name]
+    paths = private_paths(name, hub.factors[name], case.uncertainty, case.time.steps, period.season)
+    return np.asarray(paths[period.scenario])
+
+
+def _followed(series: Any, binding: Binding, path: Floats) -> Floats:
+    values = binding.scale * path
+    if binding.effect == "replace":
+        return values
+    written = np.asarray(series, dtype=float)
+    return written * values if binding.effect == "multiply" else written + values

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from hubpact_core.arrays import Floats
-from hubpact_core.case.hub import Hub
-from hubpact_core.case.periods import Period, hub_in_period, periods_of
+from hubpact_core.case.hub import Hub, built_in_period
+from hubpact_core.case.periods import Period, case_in_period, periods_of
 from hubpact_core.case.public import PublicCase
 from hubpact_core.checker.audit import Audit, Books
+from hubpact_core.checker.totals import lump_sums, size_failures, unserved_failures
 from hubpact_core.devices.trade import TRADE
 from hubpact_core.errors import VerificationError
 from hubpact_core.schedule import DeviceSchedule, HubSchedule, PeriodSchedule, Plan
@@ -21,27 +22,47 @@ COST_TOLERANCE = 1e-6
 
 def verify(name: str, hub: Hub, case: PublicCase, plan: Plan, cost: float) -> HubSchedule:
     """The account of a plan that is said to cost `cost`, or a VerificationError."""
-    failures: list[str] = []
-    steps = case.time.steps
+    failures = list(size_failures(hub, plan.sizes))
+    steps, switches = case.time.steps, dict[tuple[int, str, str], Floats]()
+    hubs = [built_in_period(hub, case, each, plan.sizes) for each in periods_of(case)]
     periods = tuple(
         _verify_period(
-            hub_in_period(hub, case, period),
-            case,
+            built,
+            case_in_period(case, period),
             period,
             decisions,
             plan.trades[:, period.market * steps : (period.market + 1) * steps],
+            switches,
             failures,
         )
-        for period, decisions in zip(periods_of(case), plan.periods, strict=True)
+        for built, period, decisions in zip(hubs, periods_of(case), plan.periods, strict=True)
     )
+    if hub.unserved_limit is not None:
+        failures += unserved_failures(hub.unserved_limit, hubs, case, periods)
+    lumps = lump_sums(hub, case, plan.sizes, periods)
     money = [period.weight * each for period in periods for each in period.costs.values()]
-    true_cost = float(np.sum(money))
-    if not abs(true_cost - cost) <= COST_TOLERANCE * np.abs(money).sum() + 1e-9:
+    true_cost = float(np.sum(money)) + sum(lumps.values())
+    turnover = np.abs(money).sum() + sum(map(abs, lumps.values()))
+    if not abs(true_cost - cost) <= COST_TOLERANCE * turnover + 1e-9:
         failures.append(f"it costs {true_cost:.10g}, not the {cost:.10g} that the solver gave")
     if failures:
         listed = "".join(f"\n  - {failure}" for failure in failures)
         raise VerificationError(f"The plan of hub {name} failed its check:{listed}")
-    return HubSchedule(name, true_cost, plan.trades, periods)
+    return HubSchedule(name, true_cost, plan.trades, periods, plan.sizes, lumps)
+
+
+class _MarketAudit(Audit):
+    """Also checks that the periods of one market share their on/off decisions."""
+
+    market: int
+    switches: dict[tuple[int, str, str], Floats]
+
+    def switch(self, name: str) -> Floats:
+        on = super().switch(name)
+        first = self.switches.setdefault((self.market, self.name, name), on)
+        if (on != first).any():
+            self.fail(f"differs from the first scenario in {name}", int(np.argmax(on != first)))
+        return on
 
 
 def _verify_period(
@@ -50,12 +71,17 @@ def _verify_period(
     period: Period,
     decisions: dict[str, dict[str, Floats]],
     trades: Floats,
+    switches: dict[tuple[int, str, str], Floats],
     failures: list[str],
 ) -> PeriodSchedule:
     every = [values for named in decisions.values() for values in named.values()]
     largest = max((float(np.abs(values).max(initial=0)) for values in every), default=0.0)
     books = Books(case, POWER_TOLERANCE * max(largest, 1e-3))
-    audits = {name: Audit(books, name, decisions.get(name, {})) for name in [*hub.devices, TRADE]}
+    audits = {
+        name: _MarketAudit(books, name, decisions.get(name, {})) for name in [*hub.devices, TRADE]
+    }
+    for audit in audits.values():
+        audit.market, audit.switches = period.market, switches
     for name, device in hub.devices.items():
         device.audit(audits[name])
 

@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 from pyomo.core import quicksum
 
 from hubpact_core.arrays import Floats, Indices, Terms
+from hubpact_core.case.candidates import Candidate, candidates_of, years_of
 from hubpact_core.case.hub import Hub
-from hubpact_core.case.periods import hub_in_period, periods_of
+from hubpact_core.case.periods import Period, case_in_period, hub_in_period, periods_of
 from hubpact_core.case.public import PublicCase
+from hubpact_core.case.uncertainty import Risk
 from hubpact_core.devices.trade import TRADE
 from hubpact_core.model.device import DeviceModel
+from hubpact_core.model.investment import build_investment
 from hubpact_core.model.period import PeriodModel
+from hubpact_core.model.risk import risk_premium
 from hubpact_core.model.sheet import Sheet
 from hubpact_core.schedule import Plan
 from hubpact_core.solver.program import Program, Rows
@@ -32,6 +39,9 @@ class HubModel:
     injections: Rows
     """Electricity given at the meters, by period and step, as rows without bounds."""
     decisions: tuple[dict[str, dict[str, Indices]], ...]
+    candidates: dict[str, Candidate]
+    shares: Indices
+    """For each candidate, the column of the share of it that is built."""
 
     def limited(self, injection_limits: Floats | None) -> Program:
         """The program, with the least and the most electricity at the meters if given."""
@@ -51,6 +61,12 @@ class HubModel:
                 }
                 for period in self.decisions
             ),
+            sizes={
+                name: candidate.size_at(float(values[column]))
+                for (name, candidate), column in zip(
+                    self.candidates.items(), self.shares, strict=True
+                )
+            },
         )
 
 
@@ -62,13 +78,21 @@ def build_hub(hub: Hub, case: PublicCase) -> HubModel:
     most = np.broadcast_to(limits[:, None, None], (len(limits), markets, case.time.steps))
     trades = sheet.variables(-most, most)
 
-    switches: dict[int, dict[tuple[str, str], Terms]] = defaultdict(dict)
-    models = [PeriodModel(sheet, case, switches[period.market]) for period in periods]
-    for period, model in zip(periods, models, strict=True):
-        _add_devices(model, hub_in_period(hub, case, period), trades[:, period.market])
+    candidates = candidates_of(hub.devices)
+    bought = {name: build_investment(sheet, c.offer, c.rating) for name, c in candidates.items()}
+    shares = {name: share for name, (share, _) in bought.items()}
 
-    cost = quicksum(each.weight * model.cost for each, model in zip(periods, models, strict=True))
-    program, columns = sheet.compiled(cost)
+    switches: dict[int, dict[tuple[str, str], Terms]] = defaultdict(dict)
+    hubs = [hub_in_period(hub, case, period) for period in periods]
+    models = [PeriodModel(sheet, case_in_period(case, p), switches[p.market]) for p in periods]
+    for period, model, data in zip(periods, models, hubs, strict=True):
+        _add_devices(model, data, trades[:, period.market], shares)
+    if hub.unserved_limit is not None:
+        _limit_unserved(sheet, hub.unserved_limit, periods, models, hubs)
+
+    investment = years_of(case) * quicksum(yearly for _, yearly in bought.values())
+    operation = _operating_cost(sheet, hub.risk_in(case), periods, models)
+    program, columns = sheet.compiled(operation + investment)
     metered = [step for model in models for step in model.injection("electricity")]
     return HubModel(
         program=program,
@@ -82,12 +106,46 @@ def build_hub(hub: Hub, case: PublicCase) -> HubModel:
             }
             for model in models
         ),
+        candidates=candidates,
+        shares=columns(list(shares.values())),
     )
 
 
-def _add_devices(model: PeriodModel, hub: Hub, trades: Terms) -> None:
+def _operating_cost(
+    sheet: Sheet, risk: Risk | None, periods: Sequence[Period], models: Sequence[PeriodModel]
+) -> Any:
+    """The periods' weighted costs, and the premium for each season's risk."""
+    pairs = [(period, model.cost) for period, model in zip(periods, models, strict=True)]
+    terms = [period.weight * cost for period, cost in pairs]
+    if risk is not None:
+        for _, season in groupby(pairs, lambda pair: pair[0].season):
+            scenarios, costs = zip(*season, strict=True)
+            premium = risk_premium(sheet, risk, costs, [each.probability for each in scenarios])
+            terms.append(sum(each.weight for each in scenarios) * premium)
+    return quicksum(terms)
+
+
+def _limit_unserved(
+    sheet: Sheet,
+    limit: float,
+    periods: Sequence[Period],
+    models: Sequence[PeriodModel],
+    hubs: Sequence[Hub],
+) -> None:
+    """For each carrier: expected shed <= limit * expected load."""
+    total = sum(period.weight for period in periods)
+    excess = defaultdict(list)
+    for period, model, hub in zip(periods, models, hubs, strict=True):
+        for name, carrier, load in hub.loads(model.case):
+            shed = quicksum(model.decisions.get(name, {}).get("shed", ()))
+            excess[carrier].append(period.weight / total * (shed - limit * load))
+    for terms in excess.values():
+        sheet.at_most(quicksum(terms), 0.0)
+
+
+def _add_devices(model: PeriodModel, hub: Hub, trades: Terms, shares: Mapping[str, Any]) -> None:
     for name, device in hub.devices.items():
-        device.build(DeviceModel(model, name))
+        device.build(DeviceModel(model, name, shares.get(name, 1.0)))
     for carrier, traded in zip(model.case.exchange, trades, strict=True):
         if carrier in hub.trade:
             model.exports[carrier] = traded

@@ -1,0 +1,92 @@
+"""A hub's candidates for investment: the devices that have an `invest` table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from hubpact_core.case.invest import HOURS_A_YEAR, Invest
+from hubpact_core.case.public import PublicCase
+from hubpact_core.devices.base import Device, Fault
+
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True)
+class Candidate:
+    offer: Invest
+    rating: float
+    """The size at which the device is written."""
+
+    @property
+    def largest(self) -> float:
+        return self.offer.largest(self.rating)
+
+    def size_at(self, share: float) -> float:
+        """The size for a solver's share, without the solver's rounding errors."""
+        size, step = share * self.rating, self.offer.step
+        whole = [step * round(size / step)] if step else []
+        for exact in (0.0, self.offer.smallest(), self.largest, *whole):
+            if abs(size - exact) <= _ROUNDING * self.rating:
+                return exact
+        return size
+
+    def allows(self, size: float) -> bool:
+        if size == 0:
+            return not self.offer.required
+        units = size / (self.offer.step or size)
+        within = self.offer.smallest() * (1 - _ROUNDING) <= size <= self.largest * (1 + _ROUNDING)
+        return within and abs(units - round(units)) <= _ROUNDING
+
+
+def candidates_of(devices: Mapping[str, Device]) -> dict[str, Candidate]:
+    return {
+        name: Candidate(offer, _capacity(device) or offer.max or 0.0)
+        for name, device in devices.items()
+        if (offer := getattr(device, "invest", None)) is not None
+    }
+
+
+def years_of(case: PublicCase) -> float:
+    """The time that the seasons stand for, and so the part of an annuity that the case pays."""
+    horizons = sum(season.weight for season in case.seasons.values()) or 1.0
+    return horizons * case.time.steps * case.time.step_hours / HOURS_A_YEAR
+
+
+def candidate_faults(devices: Mapping[str, Device]) -> Iterator[Fault]:
+    for name, candidate in candidates_of(devices).items():
+        for key, cause, remedy in _faults(devices[name], candidate):
+            yield f"devices.{name}.{key}", cause, remedy
+
+
+def _capacity(device: Device) -> float | None:
+    """None where the size is a series: what the weather offers is no capacity, even if steady."""
+    if not device.SIZED or device.SIZED[0] == "available":
+        return None
+    capacity = getattr(device, device.SIZED[0])
+    return float(capacity) if isinstance(capacity, int | float) else None
+
+
+def _faults(device: Device, candidate: Candidate) -> Iterator[Fault]:
+    offer, rating = candidate.offer, candidate.rating
+    if not device.SIZED:
+        yield "invest", f"a {device.kind} has no size to choose", "Remove the table."
+        return
+    key = device.SIZED[0]
+    if getattr(device, key) is None or _capacity(device) == 0:
+        yield key, "is needed for a candidate", "Give the largest size that could be built."
+    elif not rating:
+        yield "invest.max", f"is needed, as {key} is a series", f"Give the size that {key} is for."
+    elif offer.max is not None and offer.max > rating:
+        remedy = "Write the device at its largest size."
+        yield "invest.max", f"is above the device's {key} of {rating:g}", remedy
+    elif offer.smallest() > candidate.largest:
+        cause = f"no size fits from {offer.smallest():g} to {min(offer.max or rating, rating):g}"
+        yield "invest", cause, "Lower min or step."
+    if (
+        getattr(device, "sell_price", None) is not None
+        and dict(device).get("sell_limit", 0) is None
+    ):
+        yield "sell_limit", "is needed for a candidate that sells", "Give it at the largest size."
+    if getattr(device, "initially_on", False) and not offer.required:
+        yield "initially_on", "a device that may not be built is not on", "Remove it."

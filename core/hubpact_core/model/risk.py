@@ -1,0 +1,33 @@
+"""Conditional value at risk, in the linear form of Rockafellar and Uryasev.
+
+CVaR = threshold + sum of probability * excess / (1 - level)
+excess >= a scenario's cost - threshold,  excess >= 0
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core import quicksum
+
+from hubpact_core.case.uncertainty import Risk
+from hubpact_core.model.sheet import Sheet
+from hubpact_core.solver.compile import linear_terms
+
+
+def risk_premium(
+    sheet: Sheet, risk: Risk, costs: Sequence[Any], probabilities: Sequence[float]
+) -> Any:
+    """What the aversion to risk adds to the expected cost of one season's scenarios."""
+    # Money is counted in kWh at a typical price, because the solver scales it like an energy.
+    prices = np.abs(np.array(linear_terms(costs[0])[1], dtype=float))
+    price = float(np.median(prices[prices > 0])) if prices.any() else 1.0
+    (threshold,) = sheet.variables(-np.inf, np.inf)
+    excesses = sheet.variables(np.zeros(len(costs)), np.inf)
+    for cost, excess in zip(costs, excesses, strict=True):
+        sheet.at_most(cost / price - threshold, excess)
+    expected = quicksum(share * cost for share, cost in zip(probabilities, costs, strict=True))
+    tail = threshold + (np.array(probabilities) * excesses).sum() / (1 - risk.level)
+    return risk.weight * (price * tail - expected)

@@ -1,0 +1,37 @@
+"""Cut a long record into days, and pick the typical ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import UTC, timedelta
+
+import numpy as np
+
+from hubpact_core.arrays import Floats
+from hubpact_core.case.horizon import Horizon
+from hubpact_core.scenarios.reduction import Reduction, around, select_forward
+
+
+def first_step(record: Horizon, day: int) -> int:
+    """Where a day begins: at the record's own time of day, also after the clocks change."""
+    hours = 24.0 * day
+    if record.start is not None and record.zone is not None:
+        start = record.time(0)
+        elapsed = (start + timedelta(days=day)).astimezone(UTC) - start.astimezone(UTC)
+        hours = elapsed / timedelta(hours=1)
+    return round(hours / record.step_hours)
+
+
+def by_day(values: Floats, record: Horizon, steps: int) -> Floats:
+    """A row of `steps` values from the start of each day, for as long as the record lasts."""
+    days = range(int(record.steps * record.step_hours / 24) + 2)
+    firsts = [at for day in days if (at := first_step(record, day)) + steps <= record.steps]
+    return np.array([values[at : at + steps] for at in firsts]).reshape(-1, steps)
+
+
+def pick_days(series: Sequence[Floats], count: int, *, peaks: bool) -> Reduction:
+    """The days that stand best for all. Each of `series` has a row a day, and counts the same."""
+    days = np.hstack(series)
+    units = np.repeat([each.std() or 1.0 for each in series], series[0].shape[1])
+    highest = dict.fromkeys(int(each.max(axis=1).argmax()) for each in series if peaks)
+    return around(days, select_forward(days / units, count, tuple(highest)), units=units)
