@@ -83,10 +83,8 @@ def _faults(device: Device, candidate: Candidate) -> Iterator[Fault]:
     elif offer.smallest() > candidate.largest:
         cause = f"no size fits from {offer.smallest():g} to {min(offer.max or rating, rating):g}"
         yield "invest", cause, "Lower min or step."
-    if (
-        getattr(device, "sell_price", None) is not None
-        and dict(device).get("sell_limit", 0) is None
-    ):
+    keys = dict(device)
+    if keys.get("sell_price") is not None and keys.get("sell_limit", 0) is None:
         yield "sell_limit", "is needed for a candidate that sells", "Give it at the largest size."
-    if getattr(device, "initially_on", False) and not offer.required:
+    if keys.get("initially_on") and not offer.required:
         yield "initially_on", "a device that may not be built is not on", "Remove it."

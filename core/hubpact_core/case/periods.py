@@ -5,6 +5,7 @@ A period is one scenario of one season. A case with neither has a single period.
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -101,6 +102,21 @@ def slot_hours(case: PublicCase) -> Floats:
     return np.repeat(weights * case.time.step_hours, case.time.steps).astype(float)
 
 
+def scenario_digest(case: PublicCase) -> str:
+    """A fingerprint of the shared scenarios, for parties to compare; empty where there are none.
+
+    Six digits go into it, so the last bits of another machine's arithmetic rarely show.
+    """
+    if case.uncertainty is None:
+        return ""
+    digest = hashlib.sha256()
+    for season in case.seasons or [""]:
+        for each in scenarios_of(case.uncertainty, case.time.steps, season):
+            sums = [each.probability, *(np.abs(path).sum() for path in each.paths.values())]
+            digest.update(" ".join(f"{value:.5e}" for value in sums).encode())
+    return digest.hexdigest()
+
+
 def season_time(case: PublicCase, season: str) -> Horizon:
     """The horizon with that season's start."""
     start = case.seasons[season].start if season else None
@@ -109,7 +125,7 @@ def season_time(case: PublicCase, season: str) -> Horizon:
 
 def case_in_period(case: PublicCase, period: Period) -> PublicCase:
     """The case of that period on its own, with a weight of one."""
-    plain = {"seasons": {}, "typical_days": None, "uncertainty": None}
+    plain: dict[str, Any] = {"seasons": {}, "typical_days": None, "uncertainty": None}
     return case.model_copy(update=plain | {"time": season_time(case, period.season)})
 
 
@@ -162,4 +178,4 @@ def _followed(series: Any, binding: Binding, path: Floats) -> Floats:
     if binding.effect == "replace":
         return values
     written = np.asarray(series, dtype=float)
-    return written * values if binding.effect == "multiply" else written + values
+    return np.asarray(written * values if binding.effect == "multiply" else written + values)

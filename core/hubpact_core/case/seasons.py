@@ -129,9 +129,8 @@ class SeasonReader:
             cause = f"has no time stamps, so the months of {season} cannot be found in it"
             self.refuse(key, [(".history", cause, "Add stamps, or remove the season's months.")])
         if months:
-            days = days[
-                [record.time(first_step(record, at)).month in months for at in range(len(days))]
-            ]
+            starts = [record.time(first_step(record, day)) for day in range(len(days))]
+            days = days[[start.month in months for start in starts]]
         if len(days) < 2:
             cause = f"covers the horizon {len(days)} times" + (f" in {season}" if months else "")
             self.refuse(key, [(".history", cause, "Give a history of several horizons.")])
@@ -174,7 +173,7 @@ def typical_days_of(case: PublicCase, count: int) -> Reduction:
 
 def _season_faults(case: PublicCase) -> Iterator[Fault]:
     own = case.uncertainty.scenarios if case.uncertainty else {}
-    for table, names in [("seasons", case.seasons), ("uncertainty.scenarios", own)]:
+    for table, names in [("seasons", list(case.seasons)), ("uncertainty.scenarios", list(own))]:
         for name in names:
             if not name.strip() or "/" in name:
                 yield f"{table}.{name}", "a name may not be empty or hold a /", "Rename it."

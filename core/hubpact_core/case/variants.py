@@ -33,7 +33,7 @@ def with_varied_keys(table: Mapping[str, Any], case: PublicCase) -> Mapping[str,
                 everywhere = {
                     key: value
                     for key, value in parts[0][name].items()
-                    if all(key in part.get(name, ()) for part in parts)
+                    if key in _required(Device) and all(key in part.get(name, ()) for part in parts)
                 }
                 devices[name] = everywhere | devices[name]
         except (LookupError, TypeError, AttributeError):
@@ -77,6 +77,12 @@ def is_series(annotation: Any) -> bool:
     if get_origin(annotation) in (Annotated, Union, UnionType):
         return any(map(is_series, get_args(annotation)))
     return annotation is FileSeries
+
+
+def _required(kind: type[Device]) -> set[str]:
+    """The keys that this kind of device, or one derived from it, cannot do without."""
+    own = {key for key, field in kind.model_fields.items() if field.is_required()}
+    return own.union(*map(_required, kind.__subclasses__()))
 
 
 def _read_devices(hub: Hub, source: SeasonReader, prefix: str) -> dict[str, Any]:

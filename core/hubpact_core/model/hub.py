@@ -62,10 +62,8 @@ class HubModel:
                 for period in self.decisions
             ),
             sizes={
-                name: candidate.size_at(float(values[column]))
-                for (name, candidate), column in zip(
-                    self.candidates.items(), self.shares, strict=True
-                )
+                name: self.candidates[name].size_at(float(share))
+                for name, share in zip(self.candidates, values[self.shares], strict=True)
             },
         )
 

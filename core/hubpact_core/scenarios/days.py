@@ -9,7 +9,7 @@ import numpy as np
 
 from hubpact_core.arrays import Floats
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.scenarios.reduction import Reduction, around, select_forward
+from hubpact_core.scenarios.reduction import Reduction, around, centred, select_forward
 
 
 def first_step(record: Horizon, day: int) -> int:
@@ -34,4 +34,5 @@ def pick_days(series: Sequence[Floats], count: int, *, peaks: bool) -> Reduction
     days = np.hstack(series)
     units = np.repeat([each.std() or 1.0 for each in series], series[0].shape[1])
     highest = dict.fromkeys(int(each.max(axis=1).argmax()) for each in series if peaks)
-    return around(days, select_forward(days / units, count, tuple(highest)), units=units)
+    rows = select_forward(days / units, count, tuple(highest))
+    return around(days, centred(days / units, rows, len(highest)), units=units)

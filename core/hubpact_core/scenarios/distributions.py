@@ -2,7 +2,8 @@
 
 Each path starts as a first-order autoregressive standard normal one, z, and each step is then
 carried to its distribution F by x = F^-1(Phi(z)) (a Gaussian copula). The correlation in time
-therefore leaves the distribution of every single step exact.
+therefore leaves the distribution of every single step exact. The innovations of z are a Latin
+hypercube sample: with plain draws, the mean price of a thousand can be off by two per cent.
 
     normal     x = mean + deviation z
     lognormal  x = exp(m + s z), with s^2 = ln(1 + (deviation / mean)^2), m = ln(mean) - s^2 / 2
@@ -75,7 +76,10 @@ class Marginals:
 
     def draw(self, count: int, generator: np.random.Generator) -> Floats:
         """`count` paths, one a row."""
-        normal = generator.standard_normal((count, len(self.mean)))
+        from scipy.special import ndtri
+
+        slices = generator.random((count, len(self.mean))).argsort(axis=0)
+        normal = ndtri(((slices + generator.random(slices.shape)) / count).clip(1e-12, 1 - 1e-12))
         fresh = math.sqrt(1 - self.correlation**2)
         for step in range(1, normal.shape[1]):
             normal[:, step] = self.correlation * normal[:, step - 1] + fresh * normal[:, step]

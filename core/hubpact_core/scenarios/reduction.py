@@ -19,6 +19,7 @@ Method = Literal["k-means", "forward"]
 
 # Selection holds the distance from every draw to every candidate, so their number is capped.
 _MOST_DISTANCES = 4_000_000
+_MOST_PASSES = 50
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def reduce(
 
     # Starting from the selection needs no seed, so every hub finds the same clusters.
     with warnings.catch_warnings(action="ignore"):  # about empty clusters, which are dropped
-        _, found = kmeans2(points, points[rows], iter=50, minit="matrix")
+        _, found = kmeans2(points, points[rows], iter=_MOST_PASSES, minit="matrix")
     labels = np.unique(found, return_inverse=True)[1]
     means = np.array([draws[labels == each].mean(axis=0) for each in range(labels.max() + 1)])
     return _summary(draws, means, labels, units, [])
@@ -82,6 +83,20 @@ def select_forward(points: Floats, count: int, first: tuple[int, ...] = ()) -> l
         chosen.append(best)
         nearest = np.minimum(nearest, distance[:, best])
     return chosen
+
+
+def centred(points: Floats, rows: list[int], kept: int = 0) -> list[int]:
+    """Move each of `rows` but the first `kept` to the middle of its cluster, until none moves."""
+    for _ in range(_MOST_PASSES):
+        labels = _distances(points, points[rows]).argmin(axis=1)
+        moved = list(rows)
+        for at in range(kept, len(rows)):
+            if len(members := np.flatnonzero(labels == at)):
+                moved[at] = int(members[select_forward(points[members], 1)[0]])
+        if moved == rows:
+            break
+        rows = moved
+    return rows
 
 
 def errors_by_count(
