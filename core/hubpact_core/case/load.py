@@ -12,6 +12,7 @@ from hubpact_core.case.hub import Case, Hub
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.series import FileSeries
 from hubpact_core.case.source import HubSource, open_case, read_toml, validated
+from hubpact_core.case.variants import resolve_variants, with_varied_keys
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.tables.reader import SeriesReader
 
@@ -19,8 +20,9 @@ from hubpact_core.tables.reader import SeriesReader
 def load_hub(source: HubSource, case: PublicCase, reader: SeriesReader | None = None) -> Hub:
     """One hub, validated, with every series as numbers."""
     table = read_toml(source.file) if source.table is None else source.table
-    hub: Hub = validated(Hub, table, source.file, source.prefix)
+    hub: Hub = validated(Hub, with_varied_keys(table, case), source.file, source.prefix)
     series = reader or SeriesReader(case.time)
+    hub = resolve_variants(source.name, hub, case, source.file, source.prefix, series)
     hub = _replace_files(hub, lambda spec: series.read(spec, source.file.parent).values.tolist())
     faults = hub.faults(case)
     if found := [Problem(str(source.file), source.prefix + key, *rest) for key, *rest in faults]:

@@ -11,7 +11,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from hubpact_core.case.public import PublicCase
+from hubpact_core.case.seasons import resolve_periods
 from hubpact_core.errors import InputError, Problem
+from hubpact_core.tables.reader import SeriesReader
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -66,8 +68,13 @@ def open_case(source: str | Path | Mapping[str, Any] | BaseModel) -> CaseSource:
         table = source.model_dump() if isinstance(source, BaseModel) else dict(source)
     entries = table.get("hubs", {})
     public = validated(PublicCase, table | {"hubs": tuple(entries)}, file)
+    if public.feeder:
+        reader = SeriesReader(public.time)
+        feeder = public.feeder.located(file.parent, lambda s: reader.read(s, file.parent).values)
+        public = public.model_copy(update={"feeder": feeder})
     if problems := [Problem(str(file), *fault) for fault in public.faults()]:
         raise InputError(problems)
+    public = resolve_periods(public, file)
     hubs = {
         name: HubSource(name, file.parent / entry["file"])
         if "file" in entry
