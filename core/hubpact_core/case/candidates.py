@@ -26,12 +26,16 @@ class Candidate:
         """The size for a solver's share, without the solver's rounding errors."""
         size, step = share * self.rating, self.offer.step
         whole = [step * round(size / step)] if step else []
+        if self.offer.size is not None:
+            return self.offer.size
         for exact in (0.0, self.offer.smallest(), self.largest, *whole):
             if abs(size - exact) <= _ROUNDING * self.rating:
                 return exact
         return size
 
     def allows(self, size: float) -> bool:
+        if self.offer.size not in (None, size):
+            return False
         if size == 0:
             return not self.offer.required
         units = size / (self.offer.step or size)
@@ -83,6 +87,10 @@ def _faults(device: Device, candidate: Candidate) -> Iterator[Fault]:
     elif offer.smallest() > candidate.largest:
         cause = f"no size fits from {offer.smallest():g} to {min(offer.max or rating, rating):g}"
         yield "invest", cause, "Lower min or step."
+    elif offer.size is not None and not candidate.allows(offer.size):
+        steps = f" in steps of {offer.step:g}" if offer.step else ""
+        remedy = f"Give a size from {offer.smallest():g} to {candidate.largest:g}{steps}."
+        yield "invest.size", f"{offer.size:g} cannot be built", remedy
     keys = dict(device)
     if keys.get("sell_price") is not None and keys.get("sell_limit", 0) is None:
         yield "sell_limit", "is needed for a candidate that sells", "Give it at the largest size."

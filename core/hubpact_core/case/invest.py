@@ -42,6 +42,8 @@ class Invest(Table):
     """Sizes are whole multiples of this; without it they are continuous."""
     required: bool = False
     """Whether the device must be built."""
+    size: float | None = Field(default=None, ge=0)
+    """Settles the choice: the device is built, and paid for, at this size; 0 is not at all."""
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:
@@ -60,7 +62,9 @@ class Invest(Table):
         most = written if self.max is None else min(self.max, written)
         return most if self.step is None else self.step * math.floor(most / self.step + 1e-9)
 
+    def price(self, size: float) -> float:
+        """What a device of this size costs to build; one that is not built costs nothing."""
+        return self.cost * size + self.fixed_cost if size > 0 else 0.0
+
     def yearly_cost(self, size: float) -> float:
-        """The annuity of a device of this size; one that is not built costs nothing."""
-        price = self.cost * size + self.fixed_cost if size > 0 else 0.0
-        return price * annuity(self.interest, self.lifetime)
+        return self.price(size) * annuity(self.interest, self.lifetime)

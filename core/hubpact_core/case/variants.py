@@ -8,7 +8,7 @@ from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from hubpact_core.case.hub import Hub
 from hubpact_core.case.periods import changed, changes_in
@@ -79,7 +79,7 @@ def is_series(annotation: Any) -> bool:
     return annotation is FileSeries
 
 
-def _required(kind: type[Device]) -> set[str]:
+def _required(kind: type[BaseModel]) -> set[str]:
     """The keys that this kind of device, or one derived from it, cannot do without."""
     own = {key for key, field in kind.model_fields.items() if field.is_required()}
     return own.union(*map(_required, kind.__subclasses__()))

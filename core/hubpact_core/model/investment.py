@@ -19,6 +19,9 @@ _LEAST_SHARE = 1e-4
 
 def build_investment(sheet: Sheet, offer: Invest, rating: float) -> tuple[Any, Any]:
     """The share of the written device that is built, and its cost in a year."""
+    if offer.size is not None:
+        (share,) = sheet.variables(offer.size / rating, offer.size / rating, unitless=True)
+        return share, offer.yearly_cost(offer.size)
     smallest, largest = offer.smallest(), offer.largest(rating)
     least = smallest if offer.required else 0.0
     (share,) = sheet.variables(least / rating, largest / rating, unitless=True)

@@ -33,6 +33,7 @@ def pick_days(series: Sequence[Floats], count: int, *, peaks: bool) -> Reduction
     """The days that stand best for all. Each of `series` has a row a day, and counts the same."""
     days = np.hstack(series)
     units = np.repeat([each.std() or 1.0 for each in series], series[0].shape[1])
-    highest = dict.fromkeys(int(each.max(axis=1).argmax()) for each in series if peaks)
+    highest = [int(each.max(axis=1).argmax()) for each in series if peaks]
+    highest = list(dict.fromkeys(highest))[:count]
     rows = select_forward(days / units, count, tuple(highest))
     return around(days, centred(days / units, rows, len(highest)), units=units)

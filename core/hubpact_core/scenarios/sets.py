@@ -59,7 +59,7 @@ class Group:
             means = [factors.mean(factor, steps) for factor in self.members.values()]
             return Reduction(np.hstack(means)[None], np.ones(1), 1.0)
         draws, units = self.drawn(steps, uncertainty.seed, season)
-        return reduce(draws, self.count, uncertainty.reduction, units=units)
+        return reduce(draws, min(self.count, self.draws), uncertainty.reduction, units=units)
 
 
 def groups(uncertainty: Uncertainty, season: str) -> list[Group]:

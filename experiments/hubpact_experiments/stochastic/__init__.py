@@ -1,0 +1,1 @@
+"""What uncertainty costs, and how a plan fares on days that it was not made for."""

@@ -1,0 +1,157 @@
+"""What to build: `plan`, and the `Design` that it returns."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hubpact.result import Result
+from hubpact_coordinator.agreement import SearchOptions
+from hubpact_core.case.candidates import candidates_of, years_of
+from hubpact_core.case.hub import Case
+from hubpact_core.case.load import load_case
+from hubpact_core.case.periods import periods_of
+from hubpact_core.errors import InputError, Problem
+from hubpact_core.executor import open_executor
+from hubpact_experiments.community import Community
+from hubpact_experiments.sizing.genetic import Generation
+from hubpact_experiments.sizing.search import (
+    CODINGS,
+    DEFAULT_GAP,
+    SolverName,
+    pinned,
+    size_by_evolution,
+)
+from hubpact_settlement.options import SettleOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MEMBER_SECONDS_A_PERIOD = 0.05
+
+
+@dataclass(frozen=True)
+class Design:
+    """The sizes that were chosen, and the verified operation at those sizes."""
+
+    result: Result
+    """Schedules, trades and bills, as `run` returns them. Its costs include the investment."""
+    case: Case
+    """The case with every size settled, ready for `run` or `assess`."""
+    _generations: tuple[Generation, ...] = ()
+
+    @property
+    def cost(self) -> float:
+        """Investment and operation over the time that the seasons stand for."""
+        return self.result.solved.agreement.cost
+
+    @property
+    def lower_bound(self) -> float:
+        """Proven: no sizes and no operation cost less."""
+        return self.result.solved.agreement.lower_bound
+
+    @property
+    def investment(self) -> float:
+        """The part of `cost` that pays for the devices."""
+        schedules = self.result.solved.together.values()
+        return sum(each.lump_sums.get("investment", 0.0) for each in schedules)
+
+    @property
+    def sizes(self) -> pd.DataFrame:
+        """By hub and device: `size`, the `price` to build it, and its part of `investment`."""
+        import pandas as pd
+
+        columns = ["hub", "device", "size", "price", "investment"]
+        return pd.DataFrame(self._sizes(), columns=columns).set_index(["hub", "device"])
+
+    @property
+    def generations(self) -> pd.DataFrame:
+        """The best cost after each generation of a genetic algorithm; empty for the MILP."""
+        import pandas as pd
+
+        rows = [(g.number, g.cost, g.evaluations, g.seconds) for g in self._generations]
+        columns = ["generation", "cost", "evaluations", "seconds"]
+        return pd.DataFrame(rows, columns=columns).set_index("generation")
+
+    def save(self, folder: str | Path) -> None:
+        """Write the files of a run, with sizes.csv and generations.csv."""
+        self.result.save(folder)
+        self.sizes.to_csv(Path(folder) / "sizes.csv")
+        self.generations.to_csv(Path(folder) / "generations.csv")
+
+    def _sizes(self) -> Iterator[tuple[str, str, float, float, float]]:
+        years = years_of(self.case.public)
+        for hub, schedule in self.result.solved.together.items():
+            for name, candidate in candidates_of(self.case.hubs[hub].devices).items():
+                size, offer = schedule.sizes[name], candidate.offer
+                yield hub, name, size, offer.price(size), years * offer.yearly_cost(size)
+
+
+def plan(
+    case: str | Path | Mapping[str, Any] | Case,
+    *,
+    solver: SolverName = "milp",
+    settle: str | None = "shapley",
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Design:
+    """Choose the sizes of all devices that have an `invest` table, for all hubs together.
+
+    `solver` is "milp", which proves its `gap`, or a genetic algorithm, "real-ga" or "binary-ga".
+    The MILP's cost is shared by the rule `settle`, with each coalition building what suits it.
+    A genetic algorithm settles nothing; it follows `seed`, and evaluates on `workers` processes
+    or on the Dask cluster at `scheduler`. After `time_limit` seconds the best so far is returned.
+    """
+    if problems := list(_option_problems(solver, gap, time_limit, seed)):
+        raise InputError(problems)
+    loaded = load_case(case)
+    if not any(candidates_of(hub.devices) for hub in loaded.hubs.values()):
+        remedy = "Give one a table such as invest = { cost = 500, lifetime = 15 }."
+        file = str(case) if isinstance(case, str | Path) else ""
+        raise InputError(Problem(file, "invest", "no device is a candidate", remedy))
+    pace = _MEMBER_SECONDS_A_PERIOD * len(periods_of(loaded.public))
+    rule = (
+        None if settle in (None, "none") else SettleOptions(rule=str(settle), member_seconds=pace)
+    )
+    options, generations = SearchOptions(gap, time_limit), tuple[Generation, ...]()
+    if solver == "milp":
+        solved = Community(loaded, "central", options).solve(rule)
+    else:
+        with open_executor(workers, scheduler) as executor:
+            watch = _show if progress else lambda _: None
+            solved, search = size_by_evolution(
+                loaded, CODINGS[solver], options, executor, seed, watch
+            )
+        generations = search.history
+    settings = {"method": "central", "solver": solver, "gap": gap, "time_limit": time_limit}
+    sizes = {hub: schedule.sizes for hub, schedule in solved.together.items()}
+    result = Result.of(solved, settings | {"seed": seed}, {})
+    return Design(result, pinned(loaded, sizes), generations)
+
+
+def _option_problems(
+    solver: str, gap: float, time_limit: float | None, seed: int
+) -> Iterator[Problem]:
+    checks = [
+        ("solver", solver, solver in ("milp", *CODINGS), "Choose milp, real-ga or binary-ga."),
+        ("gap", gap, 0 <= gap < 1, "Give a fraction: 0.005 is 0.5 %."),
+        ("time_limit", time_limit, time_limit is None or time_limit > 0, "Give seconds above 0."),
+        ("seed", seed, seed >= 0, "Give 0 or more."),
+    ]
+    for key, value, valid, remedy in checks:
+        if not valid:
+            yield Problem("", key, f"cannot be {value!r}", remedy)
+
+
+def _show(generation: Generation) -> None:
+    best = "none serves the loads" if math.isinf(generation.cost) else f"{generation.cost:,.2f}"
+    done = f"{generation.evaluations} evaluations, {generation.seconds:.0f} s"
+    print(f"generation {generation.number}: best {best} ({done})", file=sys.stderr)
