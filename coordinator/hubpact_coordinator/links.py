@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hubpact_coordinator.polytope import Flags, Floats, Projector
+from hubpact_coordinator.polytope import Projector
+from hubpact_core.arrays import Floats, Mask
 from hubpact_core.case.exchange import Link
 from hubpact_core.errors import HubpactError
 
@@ -31,7 +32,7 @@ class Rows:
     upper: Floats
     column_lower: Floats
     column_upper: Floats
-    integrality: Flags
+    integrality: Mask
 
     def repeated(self, slots: int) -> Rows:
         """The same block for every slot. The slot is the fastest index of rows and columns."""
@@ -42,6 +43,27 @@ class Rows:
             np.repeat(self.column_lower, slots),
             np.repeat(self.column_upper, slots),
             np.repeat(self.integrality, slots),
+        )
+
+    @staticmethod
+    def joined(blocks: Sequence[tuple[Rows, NDArray[np.intp]]], exports: int) -> Rows:
+        """One block of several, each given with the places of its exports among all `exports`."""
+        parts, none = [block for block, _ in blocks], np.zeros(0)
+        first, width = exports, exports + sum(len(part.integrality) for part in parts)
+        matrices = [sparse.csr_array((0, width))]
+        for block, places in blocks:
+            columns = np.append(places, first + np.arange(len(block.integrality)))
+            first += len(block.integrality)
+            old = block.matrix
+            entries = old.data, columns[old.indices], old.indptr
+            matrices.append(sparse.csr_array(entries, shape=(len(block.lower), width)))
+        return Rows(
+            sparse.csr_array(sparse.vstack(matrices)),
+            np.concatenate([none, *(part.lower for part in parts)]),
+            np.concatenate([none, *(part.upper for part in parts)]),
+            np.concatenate([none, *(part.column_lower for part in parts)]),
+            np.concatenate([none, *(part.column_upper for part in parts)]),
+            np.concatenate([none > 0, *(part.integrality for part in parts)]),
         )
 
 
@@ -143,7 +165,7 @@ class Links:
         rows = self.rows(limits.sum()).repeated(self._slots)
         cost = np.concatenate([prices.ravel() / unit, np.zeros(len(rows.integrality))])
         reach = np.repeat(limits, self._slots)
-        return unit * float(cost @ _solve(cost, rows, -reach, reach, whole=False))
+        return unit * float(cost @ minimise(cost, rows, -reach, reach, whole=False))
 
     def flows(self, trades: Floats) -> Floats:
         """The least flows (links, slots) that come nearest to carrying the trades."""
@@ -177,7 +199,7 @@ class Links:
         cost = np.concatenate(
             [np.full(2 * trades.size, 1e6), np.ones(flows * slots), ~rows.integrality]
         )
-        found = _solve(cost, split, np.zeros(len(upper)), upper, whole)[2 * trades.size :]
+        found = minimise(cost, split, np.zeros(len(upper)), upper, whole)[2 * trades.size :]
         back, ahead = found[: 2 * flows * slots].reshape(2, flows, slots)
         return np.asarray(unit * (ahead - back))
 
@@ -204,7 +226,7 @@ class Links:
         return left
 
 
-def _solve(cost: Floats, rows: Rows, lower: Floats, upper: Floats, whole: bool) -> Floats:
+def minimise(cost: Floats, rows: Rows, lower: Floats, upper: Floats, whole: bool) -> Floats:
     """Minimise over the block; `lower` and `upper` bound the columns before its own."""
     import highspy
 

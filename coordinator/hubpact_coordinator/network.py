@@ -11,18 +11,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hubpact_coordinator.polytope import Floats
+from hubpact_core.arrays import Floats
 from hubpact_core.case.exchange import Exchange
+from hubpact_core.envelope import HEADROOM
 
 if TYPE_CHECKING:
     from hubpact_coordinator.links import Links, Rows
+    from hubpact_coordinator.room import RoomLimits
 
 TOLERANCE = 1e-6
 """The mismatch allowed in a step, as a share of the carrier's smallest trade limit."""
 
 
 class Network:
-    """Pools and links of all carriers, in the order of `exchanges`."""
+    """Pools and links of all carriers, in the order of `exchanges`; room on a feeder comes last."""
 
     def __init__(self, exchanges: Mapping[str, Exchange], hubs: Sequence[str], slots: int) -> None:
         self.carriers, self.hubs, self.slots = tuple(exchanges), tuple(hubs), slots
@@ -33,6 +35,18 @@ class Network:
                 from hubpact_coordinator import links
 
                 self._links[index] = links.Links(exchange.links, hubs, slots)
+        self._room: RoomLimits | None = None
+        self._energy = len(self.carriers)
+        if self.carriers[-len(HEADROOM) :] == HEADROOM:
+            from hubpact_coordinator import room
+
+            if isinstance(terms := exchanges[HEADROOM[0]], room.RoomExchange):
+                self._room = room.RoomLimits(terms, hubs)
+                self._energy -= len(HEADROOM)
+        self.pooled = np.array(
+            [i < self._energy and i not in self._links for i in range(len(self.carriers))], bool
+        )
+        """For each carrier, whether its only rule is that net exports sum to zero."""
 
     def project(self, wanted: Floats, weights: Floats) -> Floats:
         """The carried point that minimises sum(weights * (targets - wanted)**2).
@@ -44,6 +58,9 @@ class Network:
         targets = _project_on_pools(wanted, weights)
         for index, links in self._links.items():
             targets[:, index] = links.project(wanted[:, index], weights[:, index])
+        if self._room:
+            room = np.s_[:, self._energy :]
+            targets[room] = self._room.project(wanted[room], weights[room])
         return targets
 
     def hold_directions(self) -> bool:
@@ -62,11 +79,12 @@ class Network:
 
     def bound(self, prices: Floats, limits: Floats) -> float:
         """The least sum(prices * exports) over the relaxed network, with |exports| <= limits."""
-        return sum(
+        room = np.s_[:, self._energy :]
+        return (self._room.bound(prices[room], limits[room]) if self._room else 0.0) + sum(
             (self._links[index].bound if index in self._links else _pool_bound)(
                 prices[:, index], limits[:, index]
             )
-            for index in range(len(self.carriers))
+            for index in range(self._energy)
         )
 
     def flows(self, trades: Floats) -> dict[str, Floats]:
@@ -76,7 +94,7 @@ class Network:
     def violations(self, trades: Floats, limits: Floats) -> list[str]:
         """One line for each carrier whose trades the network cannot carry."""
         found = []
-        for index, carrier in enumerate(self.carriers):
+        for index, carrier in enumerate(self.carriers[: self._energy]):
             exports, limit = trades[:, index], limits[:, index]
             if not np.isfinite(exports).all():
                 found.append(f"{carrier}: a trade is not a finite number")
@@ -93,6 +111,12 @@ class Network:
                     f"{carrier}: trades are not carried in {broken.sum()} of {len(broken)} steps; "
                     f"the worst is step {slot}, off by {missed[slot]:.6g} kW at {place}"
                 )
+        if self._room:
+            over = self._room.overdrawn(trades[:, self._energy :])
+            if not over.max() <= TOLERANCE * limits[:, self._energy :].min():
+                found.append(
+                    f"the feeder is overdrawn by {over.max():.6g} kW at step {over.argmax()}"
+                )
         return found
 
     def rows(self, limits: Floats | None = None) -> Rows:
@@ -104,29 +128,19 @@ class Network:
 
         from hubpact_coordinator.links import Rows
 
-        hubs, carriers = len(self.hubs), len(self.carriers)
+        hubs, slots = len(self.hubs), self.slots
+        shape = (hubs, len(self.carriers), slots)
+        exports = np.arange(np.prod(shape)).reshape(shape)
         none, zero = np.zeros(0), np.zeros(1)
         pool = Rows(sparse.csr_array(np.ones((1, hubs))), zero, zero, none, none, none > 0)
-        supply = np.full(carriers, np.inf) if limits is None else limits.sum(axis=0)
-        blocks = [
-            self._links[i].rows(supply[i]) if i in self._links else pool for i in range(carriers)
-        ]
-        own = sum(len(block.integrality) for block in blocks)
-        matrix = np.zeros((sum(len(block.lower) for block in blocks), hubs * carriers + own))
-        row, column = 0, hubs * carriers
-        for index, block in enumerate(blocks):
-            height, width = len(block.lower), len(block.integrality)
-            places = [*range(index, hubs * carriers, carriers), *range(column, column + width)]
-            matrix[row : row + height, places] = block.matrix.toarray()
-            row, column = row + height, column + width
-        return Rows(
-            sparse.csr_array(matrix),
-            np.concatenate([none, *(block.lower for block in blocks)]),
-            np.concatenate([none, *(block.upper for block in blocks)]),
-            np.concatenate([none, *(block.column_lower for block in blocks)]),
-            np.concatenate([none, *(block.column_upper for block in blocks)]),
-            np.concatenate([none > 0, *(block.integrality for block in blocks)]),
-        ).repeated(self.slots)
+        blocks = []
+        for index in range(self._energy):
+            supply = np.inf if limits is None else limits[:, index].sum()
+            block = self._links[index].rows(supply) if index in self._links else pool
+            blocks.append((block.repeated(slots), exports[:, index].ravel()))
+        if self._room:
+            blocks.append((self._room.rows(), exports[:, self._energy :].ravel()))
+        return Rows.joined(blocks, exports.size)
 
 
 def _project_on_pools(wanted: Floats, weights: Floats) -> Floats:

@@ -13,8 +13,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from hubpact_core.arrays import Floats, Mask
 
 _RANK = 1e-10
 _ROUNDING = 1e-13
@@ -32,7 +31,7 @@ class Projector:
         self._held = np.zeros((slots, len(image)), dtype=bool)
         self._face = lru_cache(maxsize=1024)(self._factor)
 
-    def restart(self, slots: Flags) -> None:
+    def restart(self, slots: Mask) -> None:
         """Return these slots to the origin, which is always feasible."""
         self.point[slots] = 0.0
         self._working[slots] = False
@@ -51,7 +50,7 @@ class Projector:
         )
         return np.where(idle, 0.0, self.point @ self._image.T)
 
-    def _descend(self, wanted: Floats, weights: Floats, held: Flags, chosen: Flags) -> None:
+    def _descend(self, wanted: Floats, weights: Floats, held: Mask, chosen: Mask) -> None:
         # A working set must stay independent of the rows that are held.
         self._working[chosen & (held != self._held).any(axis=1)] = False
         self._held[chosen] = held[chosen]
@@ -62,7 +61,7 @@ class Projector:
                 return
             slots = slots[self._step(slots, wanted[slots], weights[slots], iteration > patience)]
 
-    def _step(self, slots: NDArray[np.intp], wanted: Floats, weights: Floats, bland: bool) -> Flags:
+    def _step(self, slots: NDArray[np.intp], wanted: Floats, weights: Floats, bland: bool) -> Mask:
         """Move to the best point of each face, or to the row in the way. True where not done."""
         keys = np.hstack([self._working[slots], self.closed[slots], self._held[slots], weights > 0])
         faces = zip(*(self._face(key.tobytes()) for key in keys), strict=True)

@@ -9,7 +9,7 @@ import numpy as np
 import power_grid_model as pgm
 
 from hubpact_coordinator.feeder.grid import BASE_KVA, Complexes, Grid
-from hubpact_coordinator.polytope import Flags, Floats
+from hubpact_core.arrays import Floats, Mask
 
 # With 1 kV on every node and a base of 1 MVA, an ohm is one per unit.
 _VOLTS = 1000.0
@@ -75,7 +75,7 @@ class PowerFlow:
             first += count
         self._model = pgm.PowerGridModel(data)
 
-    def solve(self, injection: Complexes, regulating: Flags) -> Flow:
+    def solve(self, injection: Complexes, regulating: Mask) -> Flow:
         """`injection` is (steps, nodes) in kW + j kvar, the feeder's own loads included.
 
         In steps that are `regulating`, the feeder's generators add the reactive power that holds

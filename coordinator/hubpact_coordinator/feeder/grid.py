@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hubpact_coordinator.polytope import Floats
+from hubpact_core.arrays import Floats
 
 Indices = NDArray[np.intp]
 Complexes = NDArray[np.complex128]

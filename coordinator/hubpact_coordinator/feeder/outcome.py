@@ -47,6 +47,8 @@ class Room:
 class FeederOutcome:
     buses: tuple[str, ...]
     branches: tuple[str, ...]
+    hub_buses: tuple[str, ...]
+    """The bus of each hub."""
     together: FeederState
     alone: FeederState | None
     """With every hub on its own plan; None if one of them has none."""

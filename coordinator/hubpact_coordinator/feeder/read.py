@@ -14,7 +14,7 @@ import numpy as np
 
 from hubpact_coordinator.feeder.grid import BASE_KVA, Branches, Grid, energised
 from hubpact_coordinator.feeder.matlab import COLUMNS, read_fields
-from hubpact_coordinator.polytope import Floats
+from hubpact_core.arrays import Floats
 
 _REGULATED, _SOURCE, _ISOLATED = 2, 3, 4
 _USUAL_BAND = (0.9, 1.1)
