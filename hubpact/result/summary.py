@@ -1,0 +1,155 @@
+"""The content of summary.json."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from decimal import Decimal
+from math import fsum
+from typing import Any
+
+import numpy as np
+
+from hubpact.result.tables import finite
+from hubpact_coordinator.agreement import relative_gap
+from hubpact_core.case.periods import market_names, periods_of, season_time
+from hubpact_core.case.public import PublicCase
+from hubpact_core.schedule import HubSchedule, PeriodSchedule
+from hubpact_experiments.solved import Solved
+from hubpact_settlement.result import Settlement
+
+FORMAT = 1
+Summary = dict[str, Any]
+_NOISE = 1e-6
+"""Shedding below this share of a hub's largest flow is the solver's rounding."""
+
+
+def summary_of(solved: Solved) -> Summary:
+    case, agreement, settlement = solved.case, solved.agreement, solved.settlement
+    cost = fsum(schedule.cost for schedule in solved.together.values())
+    alone = [schedule.cost for schedule in solved.alone.values() if schedule]
+    alone_cost = fsum(alone) if len(alone) == len(solved.alone) else None
+    # The solver's tolerance can leave a tight bound a hair above the checker's cost.
+    lower_bound = min(agreement.lower_bound, cost)
+    summary = {
+        "format": FORMAT,
+        "name": case.name,
+        "currency": case.currency,
+        "status": agreement.status,
+        "cost": cost,
+        "lower_bound": lower_bound,
+        "gap": relative_gap(cost, lower_bound),
+        "rounds": agreement.rounds,
+        "alone_cost": alone_cost,
+        "saving": None if alone_cost is None else alone_cost - cost,
+        "time": {"steps": case.time.steps, "step_hours": case.time.step_hours},
+        "periods": _periods(case),
+        "hubs": {hub: _hub(solved, hub) for hub in agreement.hubs},
+        "core": {"stable": None, "blocking": [], "gain_bound": None},
+        "coalitions": [],
+    }
+    if settlement is not None:
+        summary |= _settled(settlement)
+    plain: Summary = to_plain(summary)
+    return plain
+
+
+def to_plain(value: Any) -> Any:
+    """What strict JSON can hold. A number that is not finite becomes null."""
+    if value is None or type(value) in (str, int, bool):
+        return value
+    if isinstance(value, float | Decimal):
+        return finite(float(value) + 0.0)
+    if isinstance(value, Mapping):
+        return {str(key): to_plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_plain(each) for each in value]
+    return to_plain(value.tolist()) if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _periods(case: PublicCase) -> list[dict[str, object]]:
+    markets = market_names(case)
+    return [
+        {
+            "name": period.name,
+            "season": period.season,
+            "probability": period.probability,
+            "weight": period.weight,
+            "market": markets[period.market],
+            "start": time.time(0).isoformat() if time.start else None,
+        }
+        for period in periods_of(case)
+        for time in [season_time(case, period.season)]
+    ]
+
+
+def _hub(solved: Solved, hub: str) -> dict[str, object]:
+    together, alone, money = solved.together[hub], solved.alone[hub], solved.settlement
+    entry: dict[str, object] = {
+        "alone_cost": alone.cost if alone else None,
+        "operating_cost": together.cost,
+    }
+    if money is not None:
+        entry = {
+            "alone_cost": money.alone_costs[hub],
+            "operating_cost": money.operating_costs[hub],
+            "bill": money.bills[hub],
+            "transfer": money.transfers[hub],
+            "saving": money.alone_costs[hub] - money.bills[hub],
+        }
+        if hub in money.intervals:
+            entry["bill_interval"] = money.intervals[hub]
+        if money.emission_shares.get(hub):
+            entry["emission_shares_kg"] = money.emission_shares[hub]
+    hours = solved.case.time.step_hours
+    entry["together"] = account_of(together, hours)
+    entry["alone"] = account_of(alone, hours) if alone else None
+    return entry
+
+
+def account_of(schedule: HubSchedule, hours: float) -> dict[str, object]:
+    """One plan's totals, weighted over periods."""
+    cut = [(period.weight, _interrupted(period)) for period in schedule.periods]
+    unserved = schedule.total(lambda period: period.unserved)
+    account: dict[str, object] = {
+        "costs": schedule.costs,
+        "emissions_kg": schedule.emissions,
+        "unserved_kwh": {carrier: power * hours for carrier, power in unserved.items()},
+        "interruptions": sum(w * (np.diff(steps, prepend=0) > 0).sum() for w, steps in cut),
+        "interrupted_hours": sum(w * steps.sum() * hours for w, steps in cut),
+    }
+    return account | ({"sizes": schedule.sizes} if schedule.sizes else {})
+
+
+def _interrupted(period: PeriodSchedule) -> np.typing.NDArray[np.int_]:
+    """One for each step in which some load is shed."""
+    shed = sum(period.unserved.values(), np.zeros_like(period.injection))
+    flows = (flow for device in period.devices.values() for flow in device.flows.values())
+    largest = max((np.abs(flow).max() for flow in flows), default=0.0) if shed.any() else 0.0
+    return np.asarray(shed > _NOISE * largest, dtype=int)
+
+
+def _settled(settlement: Settlement) -> dict[str, object]:
+    told = ("rule", "method", "reason", "confidence", "error", "notes")
+    return {
+        "settlement": {key: getattr(settlement, key) for key in told},
+        "payments": payments(settlement.transfers),
+        "core": asdict(settlement.core),
+        "coalitions": [
+            {"members": each.members, "cost": each.cost, "lower_bound": each.lower_bound}
+            for each in settlement.coalitions
+        ],
+    }
+
+
+def payments(transfers: Mapping[str, Decimal]) -> list[dict[str, object]]:
+    """Fewer payments than there are hubs, which clear the transfers: the largest debt first."""
+    owed, made = dict(transfers), list[dict[str, object]]()
+    while True:
+        payer, payee = max(owed, key=owed.__getitem__), min(owed, key=owed.__getitem__)
+        amount = min(owed[payer], -owed[payee])
+        if amount <= 0:
+            return made
+        owed[payer] -= amount
+        owed[payee] += amount
+        made.append({"from": payer, "to": payee, "amount": amount})

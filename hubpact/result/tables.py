@@ -1,0 +1,160 @@
+"""The tables of a run. Each becomes a CSV file and a DataFrame of the same name."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from hubpact.result.table import Table, from_rows, length
+from hubpact_coordinator.network import Network
+from hubpact_core.arrays import Floats
+from hubpact_core.case.periods import market_names, periods_of, season_time
+from hubpact_core.case.public import PublicCase
+from hubpact_core.schedule import HubSchedule, PeriodSchedule
+from hubpact_experiments.solved import Solved
+
+Schedules = Mapping[str, HubSchedule | None]
+_ALWAYS = ("schedule", "trades")
+
+
+class _Clock:
+    """The names and time stamps of the periods, or of the markets."""
+
+    def __init__(self, case: PublicCase, *, markets: bool = False) -> None:
+        periods = periods_of(case)
+        seasons = [each.season for each in periods]
+        self.steps, self.names = case.time.steps, [each.name for each in periods]
+        if markets:
+            seasons = list({each.market: each.season for each in periods}.values())
+            self.names = market_names(case)
+        self.named = len(periods) > 1
+        stamps = {season: _stamps(case, season) for season in set(seasons)}
+        self.stamps = [stamps[season] for season in seasons]
+
+    def table(
+        self, columns: Sequence[str], series: Iterator[tuple[int, Sequence[object]]]
+    ) -> Table:
+        """A row a step for each series: its period's number, then a constant or array a column."""
+        table: Table = {name: [] for name in ("step", *columns, "period", "time")}
+        for period, cells in series:
+            table["step"] += range(self.steps)
+            table["period"] += [self.names[period]] * self.steps
+            table["time"] += self.stamps[period]
+            for name, cell in zip(columns, cells, strict=True):
+                # Adding zero turns -0.0 into 0.0.
+                is_series = isinstance(cell, np.ndarray)
+                table[name] += np.add(cell, 0.0).tolist() if is_series else [cell] * self.steps  # type: ignore[call-overload]
+        if not self.named:
+            del table["period"]
+        if not any(stamps[0] for stamps in self.stamps):
+            del table["time"]
+        return table
+
+
+def _stamps(case: PublicCase, season: str) -> list[str]:
+    time = season_time(case, season)
+    return [time.time(step).isoformat() if time.start else "" for step in range(time.steps)]
+
+
+def tables_of(solved: Solved) -> dict[str, Table]:
+    """Every table that has rows, and the two that the format promises."""
+    tables = {
+        **hub_tables(solved.case, solved.together, solved.alone),
+        **_market_tables(solved),
+        "periods": _periods(solved),
+        "convergence": _convergence(solved),
+    }
+    return {name: table for name, table in tables.items() if length(table) or name in _ALWAYS}
+
+
+def hub_tables(case: PublicCase, together: Schedules, alone: Schedules) -> dict[str, Table]:
+    """The tables that are private to hubs."""
+    clock, plans = _Clock(case), {"together": together, "alone": alone}
+    levels = (
+        (at, (plan, hub, name, device.decisions["level"].reshape(-1, clock.steps).sum(axis=0)))
+        for plan, schedules in plans.items()
+        for at, hub, period in _each_period(schedules)
+        for name, device in period.devices.items()
+        if "level" in device.decisions
+    )
+    unserved = (
+        (at, (plan, hub, carrier, power))
+        for plan, schedules in plans.items()
+        for at, hub, period in _each_period(schedules)
+        for carrier, power in period.unserved.items()
+        if power.any()
+    )
+    return {
+        "schedule": _schedule(clock, together),
+        "schedule_alone": _schedule(clock, alone),
+        "storage": clock.table(("plan", "hub", "device", "level_kwh"), levels),
+        "unserved": clock.table(("plan", "hub", "carrier", "unserved_kw"), unserved),
+    }
+
+
+def _each_period(schedules: Schedules) -> Iterator[tuple[int, str, PeriodSchedule]]:
+    for hub, schedule in schedules.items():
+        for at, period in enumerate(schedule.periods if schedule else ()):
+            yield at, hub, period
+
+
+def _schedule(clock: _Clock, schedules: Schedules) -> Table:
+    series = (
+        (at, (hub, name, device.kind, carrier, power))
+        for at, hub, period in _each_period(schedules)
+        for name, device in period.devices.items()
+        for carrier, power in device.flows.items()
+    )
+    return clock.table(("hub", "device", "kind", "carrier", "power_kw"), series)
+
+
+def _market_tables(solved: Solved) -> dict[str, Table]:
+    case, agreement = solved.case, solved.agreement
+    clock = _Clock(case, markets=True)
+    markets = range(len(clock.names))
+
+    def part(slots: Floats, market: int) -> Floats:
+        return slots[market * clock.steps : (market + 1) * clock.steps]
+
+    trades = (
+        (at, (hub, carrier, part(agreement.trades[h, c], at), part(agreement.prices[h, c], at)))
+        for at in markets
+        for h, hub in enumerate(agreement.hubs)
+        for c, carrier in enumerate(case.exchange)
+    )
+    network = Network(case.exchange, agreement.hubs, len(markets) * clock.steps)
+    sent = network.flows(agreement.trades)
+    links = (
+        (at, (carrier, n, link.source, link.target, part(flows[n], at), link.capacity))
+        for at in markets
+        for carrier, flows in sent.items()
+        for n, link in enumerate(case.exchange[carrier].links)
+    )
+    return {
+        "trades": clock.table(("hub", "carrier", "export_kw", "price"), trades),
+        "links": clock.table(("carrier", "link", "from", "to", "flow_kw", "capacity_kw"), links),
+    }
+
+
+def _periods(solved: Solved) -> Table:
+    named = len(periods_of(solved.case)) > 1
+    rows = (
+        (period.name, hub, period.cost, alone.periods[at].cost if alone else None)
+        for at, hub, period in _each_period(solved.together if named else {})
+        for alone in [solved.alone[hub]]
+    )
+    return from_rows(("period", "hub", "operating_cost", "alone_cost"), rows)
+
+
+def finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _convergence(solved: Solved) -> Table:
+    rows = (
+        (each.round, each.phase, *map(finite, (each.best_cost, each.lower_bound, each.imbalance)))
+        for each in solved.agreement.history
+    )
+    return from_rows(("round", "phase", "best_cost", "lower_bound", "imbalance_kw"), rows)
