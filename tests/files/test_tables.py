@@ -8,11 +8,12 @@ import pytest
 
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.series import FileSeries
+from hubpact_core.case.toml import read_toml
 from hubpact_core.errors import InputError
 from hubpact_core.tables import source
 from hubpact_core.tables.reader import SeriesReader
 from hubpact_core.tables.table import read_table
-from hubpact_core.tables.text import read_text, safe_cell
+from hubpact_core.tables.text import safe_cell
 
 VALUES = [1234.5, -2.25, 3.0]
 STAMPS = [f"2025-01-15 0{hour}:00" for hour in range(3)]
@@ -116,7 +117,7 @@ def test_row_filter(read):
     rows = [(s, k, v) for s, v in zip(STAMPS, VALUES, strict=True) for k in ("In day", "Out")]
     text = "time,kind,load\n" + "".join(f"{s},{k},{v * (k != 'Out')}\n" for s, k, v in rows)
     assert read(text, where={"Kind": "in*"}).values.tolist() == VALUES
-    with pytest.raises(InputError, match='where = { "kind" = "In day" }'):
+    with pytest.raises(InputError, match=r'where = { "kind" = "In day" }'):
         read(text)
     with pytest.raises(InputError, match="use one of 'In day', 'Out'"):
         read(text, where={"kind": "Inn"})
@@ -161,7 +162,7 @@ def test_epw_is_a_typical_year_in_standard_time(read):
     text = head + "".join(row.format(h, 99.9 if h == 2 else 5, 10 * h) for h in range(1, 25))
     found = read(text, start="2025-07-01T12:00", zone="Europe/Berlin", column="GHI")
     assert found.values.tolist() == [120, 130, 140]  # noon in summer time is 11:00: hour 12
-    with pytest.raises(InputError, match="row 4, column 'dry_bulb_temperature'"):
+    with pytest.raises(InputError, match=r"row 4, column 'dry_bulb_temperature'"):
         read(text, start="2025-07-01", column="Dry Bulb Temperature")
 
 
@@ -203,7 +204,7 @@ def test_a_table_of_names(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_case_text(tmp_path, encoding):
     (path := tmp_path / "case.toml").write_bytes('name = "Zürich"\r\n'.encode(encoding))
-    assert read_text(path) == 'name = "Zürich"\n'
+    assert read_toml(path) == {"name": "Zürich"}
 
 
 def test_formulas_stay_text():

@@ -2,55 +2,190 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import Any
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, get_args
 
 from pydantic import BaseModel
 
+from hubpact_core.case.arbitrage import arbitrage_faults
+from hubpact_core.case.doubts import doubts
 from hubpact_core.case.hub import Case, Hub
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.series import FileSeries
-from hubpact_core.case.source import HubSource, open_case, read_toml, validated
-from hubpact_core.case.variants import resolve_variants, with_varied_keys
+from hubpact_core.case.source import Given, HubSource, PublicError, open_case
+from hubpact_core.case.toml import read_toml
+from hubpact_core.case.validation import SchemaError, validated
+from hubpact_core.case.variants import is_series, resolve_variants, with_varied_keys
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.tables.reader import SeriesReader
+from hubpact_core.tables.reader import SeriesRead, SeriesReader
+
+_VARYING = ("seasons", "scenarios", "factors", "uncertain")
+_log = logging.getLogger("hubpact")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A case, and an account of how it was read."""
+
+    case: Case
+    inputs: dict[str, str]
+    """The SHA-256 of each file."""
+    series: dict[str, tuple[SeriesRead, ...]]
+    """By hub, and under "" for the public case: the series that came from files."""
+    doubts: tuple[str, ...]
+
+    def warn(self) -> None:
+        """Log whatever was concluded from a file, or looks like a mistake."""
+        _warn(read for reads in self.series.values() for read in reads)
+        for doubt in self.doubts:
+            _log.warning("%s", doubt)
+
+
+def load_case(source: Given) -> Case:
+    """Read and validate a case, with all its hubs and series.
+
+    `source` is the path of a case file, the same tables as a dict, or a `Case`. In a dict, a series
+    may also be a NumPy array or a pandas Series. `InputError` lists every problem found.
+    """
+    reading = read_case(source)
+    if reading.inputs:
+        reading.warn()
+    return reading.case
+
+
+def read_case(source: Given) -> Reading:
+    """As `load_case`, but with the account, and logging nothing."""
+    try:
+        opened = open_case(source)
+    except PublicError as error:
+        raise InputError([*error.problems, *_hub_problems(error)]) from None
+    reader = SeriesReader(opened.public.time)
+    hubs, series, problems = {}, {"": opened.series}, list[Problem]()
+    for name, hub in opened.hubs.items():
+        try:
+            hubs[name] = read_hub(hub, opened.public, reader)
+        except InputError as error:
+            problems += error.problems
+        series[name] = reader.take_log()
+    if problems:
+        raise InputError(problems)
+    case = Case.model_validate(dict(opened.public) | {"hubs": hubs})
+    return Reading(case, opened.inputs | reader.inputs, series, tuple(doubts(case)))
 
 
 def load_hub(source: HubSource, case: PublicCase, reader: SeriesReader | None = None) -> Hub:
-    """One hub, validated, with every series as numbers."""
-    table = read_toml(source.file) if source.table is None else source.table
-    hub: Hub = validated(Hub, with_varied_keys(table, case), source.file, source.prefix)
-    series = reader or SeriesReader(case.time)
-    hub = resolve_variants(source.name, hub, case, source.file, source.prefix, series)
-    hub = _replace_files(hub, lambda spec: series.read(spec, source.file.parent).values.tolist())
-    faults = hub.faults(case)
-    if found := [Problem(str(source.file), source.prefix + key, *rest) for key, *rest in faults]:
-        raise InputError(found)
+    """One hub, validated, with every series as numbers. `reader.inputs` gets its files' hashes."""
+    reader = reader or SeriesReader(case.time)
+    hub = read_hub(source, case, reader)
+    _warn(reader.take_log())
     return hub
 
 
-def load_case(source: str | Path | Mapping[str, Any] | Case) -> Case:
-    """Read and validate a case file, or a case built in code, with all its hubs and series."""
-    opened = open_case(source)
-    reader = SeriesReader(opened.public.time)
-    hubs: dict[str, Hub] = {}
+def read_hub(source: HubSource, case: PublicCase, reader: SeriesReader) -> Hub:
+    """As `load_hub`, but logging nothing. A faulty device does not hide the others' faults."""
     problems: list[Problem] = []
-    for name, hub in opened.hubs.items():
-        try:
-            hubs[name] = load_hub(hub, opened.public, reader)
-        except InputError as error:
-            problems += error.problems
+    table = with_varied_keys(_hub_table(source, reader.inputs), case)
+    if (hub := _sound_part(table, source, problems)) is None:
+        raise InputError(problems)
+    try:
+        hub = resolve_variants(source.name, hub, case, source.file, source.prefix, reader)
+    except InputError as error:
+        raise InputError([*problems, *error.problems]) from None
+    devices = {}
+    for name, device in hub.devices.items():
+        before = len(problems)
+        filled = _Filler(source, reader, problems).table(device, f"devices.{name}")
+        if len(problems) == before:
+            devices[name] = filled
+    if problems and any(getattr(hub, key) for key in _VARYING):
+        raise InputError(problems)
+    # With a device left out, the trade in its carrier would look like a fault.
+    hub = hub.model_copy(update={"devices": devices} | ({"trade": {}} if problems else {}))
+    for key, *fault in (*hub.faults(case), *arbitrage_faults(hub, case)):
+        problems.append(Problem(str(source.file), source.prefix + key, *fault))
     if problems:
         raise InputError(problems)
-    return Case.model_validate(dict(opened.public) | {"hubs": hubs})
+    return hub
 
 
-def _replace_files(value: Any, read: Callable[[FileSeries], list[float]]) -> Any:
-    if isinstance(value, FileSeries):
-        return tuple(read(value))
-    if isinstance(value, BaseModel):
-        return value.model_copy(update=_replace_files(dict(value), read))
-    if isinstance(value, dict):
-        return {key: _replace_files(each, read) for key, each in value.items()}
-    return value
+def _warn(reads: Iterable[SeriesRead]) -> None:
+    lines = (f"{read.path}: {line}" for read in reads for line in (*read.notes, *read.warnings))
+    for line in dict.fromkeys(lines):
+        _log.warning("%s", line)
+
+
+def _hub_table(source: HubSource, hashes: dict[str, str]) -> Mapping[str, Any]:
+    if source.table is not None:
+        return source.table
+    table = read_toml(source.file, hashes)
+    if "hubs" in table:
+        remedy = "A hub's own file holds [devices.<name>] and [trade.<carrier>], with no prefix."
+        raise InputError(Problem(str(source.file), "hubs", "belongs in the case file", remedy))
+    return {key: value for key, value in table.items() if (key, value) != ("format", 1)}
+
+
+def _sound_part(table: Mapping[str, Any], source: HubSource, problems: list[Problem]) -> Hub | None:
+    """The hub; where it has faults, its sound devices, if they can be judged on their own."""
+    try:
+        return validated(Hub, table, source.file, source.prefix)
+    except SchemaError as error:
+        problems += error.problems
+        faulty = {place[1] for place in error.places if place[:1] == ("devices",) and place[1:]}
+    devices = table.get("devices")
+    if not isinstance(devices, Mapping) or any(table.get(key) for key in _VARYING):
+        return None
+    rest = {name: device for name, device in devices.items() if name not in faulty}
+    smaller = len(rest) < len(devices) or len(table) > 1
+    return _sound_part({"devices": rest}, source, problems) if rest and smaller else None
+
+
+def _hub_problems(error: PublicError) -> list[Problem]:
+    """The hubs' problems, as far as they can be told while the public keys have some."""
+    problems: list[Problem] = []
+    reader = error.public and SeriesReader(error.public.time)
+    for source in error.hubs.values():
+        try:
+            if error.public and reader:
+                read_hub(source, error.public, reader)
+            elif (table := _hub_table(source, {})).keys().isdisjoint(_VARYING):
+                validated(Hub, table, source.file, source.prefix)
+        except InputError as more:
+            problems += more.problems
+    return problems
+
+
+@dataclass(frozen=True)
+class _Filler:
+    """Puts numbers in place of files, and checks that lists have one a step."""
+
+    source: HubSource
+    reader: SeriesReader
+    problems: list[Problem]
+
+    def table(self, table: BaseModel, key: str) -> BaseModel:
+        filled = {
+            name: self._value(value, f"{key}.{name}", type(table).model_fields[name].annotation)
+            for name, value in table
+        }
+        changed = {name: value for name, value in filled.items() if value != getattr(table, name)}
+        return table.model_copy(update=changed) if changed else table
+
+    def _value(self, value: Any, key: str, annotation: Any) -> Any:
+        steps, full = self.reader.horizon.steps, self.source.prefix + key
+        if isinstance(value, FileSeries):
+            try:
+                return tuple(self.reader.for_key(value, self.source.file, full).values.tolist())
+            except InputError as error:
+                self.problems.extend(error.problems)
+        elif isinstance(value, BaseModel):
+            return self.table(value, key)
+        elif isinstance(value, dict):
+            inner = (get_args(annotation) or [None])[-1]
+            return {name: self._value(each, f"{key}.{name}", inner) for name, each in value.items()}
+        elif isinstance(value, tuple) and is_series(annotation) and len(value) != steps:
+            message = f"has {len(value)} values, but time.steps is {steps}"
+            remedy = "Give one value per step, or a single number for all."
+            self.problems.append(Problem(str(self.source.file), full, message, remedy))
+        return value

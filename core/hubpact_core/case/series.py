@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Set
 from numbers import Real
+from pathlib import PurePath
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainSerializer, PlainValidator, field_validator
@@ -50,6 +51,11 @@ class FileSeries(Table):
     gaps: Literal["refuse", "zero", "previous", "interpolate"] = "refuse"
     """What to do about blank cells and missing rows."""
 
+    @field_validator("file", mode="before")
+    @classmethod
+    def _path(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, PurePath) else value
+
     @field_validator("column", mode="before")
     @classmethod
     def _column(cls, value: Any) -> Any:
@@ -58,7 +64,9 @@ class FileSeries(Table):
             return value
         if type(value) is int and value >= 1:
             return value
-        raise ValueError("must be a header, a column's number from 1, or a list of headers")
+        raise ValueError(
+            f"is {value!r:.40}. Give a header, a column's number from 1, or a list of headers"
+        )
 
 
 def _number(value: Any, place: str = "") -> float:

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
-import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass
+import hashlib
+import os
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
+from hubpact_core.case.grid import NAMED_FEEDERS
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.seasons import resolve_periods
+from hubpact_core.case.toml import read_toml
+from hubpact_core.case.validation import SchemaError, validated
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.tables.reader import SeriesReader
+from hubpact_core.limits import MAX_HUBS, MAX_STEPS, MAX_TABLE_BYTES
+from hubpact_core.tables.reader import SeriesRead, SeriesReader
+from hubpact_core.tables.text import locate, read_bytes
 
-Model = TypeVar("Model", bound=BaseModel)
+Given = str | os.PathLike[str] | Mapping[str, Any] | BaseModel
+Fault = tuple[str, str, str]
+
+_SHAPE_OF_HUBS = {"time", "seasons", "typical_days", "uncertainty", "hubs"}
 
 
 @dataclass(frozen=True)
@@ -38,47 +48,145 @@ class CaseSource:
     public: PublicCase
     hubs: dict[str, HubSource]
     file: Path
+    inputs: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of each file read so far."""
+    series: tuple[SeriesRead, ...] = ()
+    """The public series that came from files."""
 
 
-def read_toml(file: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(file.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(Problem(str(file), "", str(error))) from None
+class PublicError(InputError):
+    """Faults in the public keys, with what is needed to look for those of the hubs as well."""
+
+    hubs: Mapping[str, HubSource] = {}
+    public: PublicCase | None = None
+    """The case without its faulty keys, if that is enough to read hubs by."""
 
 
-def validated(model: type[Model], table: Any, file: Path, prefix: str = "") -> Model:
-    """`table` as `model`, or an InputError with every problem."""
-    try:
-        return model.model_validate(table)
-    except ValidationError as error:
-        raise InputError(
-            Problem(str(file), prefix + ".".join(map(str, each["loc"])), each["msg"])
-            for each in error.errors()
-        ) from None
-
-
-def open_case(source: str | Path | Mapping[str, Any] | BaseModel) -> CaseSource:
+def open_case(source: Given) -> CaseSource:
     """Split a case file, or a case built in code, without opening any hub's own file."""
-    if isinstance(source, str | Path):
-        file = Path(source)
-        table = read_toml(file)
-    else:
-        file = Path("case")
-        table = source.model_dump() if isinstance(source, BaseModel) else dict(source)
+    inputs: dict[str, str] = {}
+    file, table = _table(source, inputs)
+    faults: list[Fault] = []
+    if inputs and "format" not in table:
+        faults.append(("format", "is missing", "Begin the case with format = 1."))
     entries = table.get("hubs", {})
-    public = validated(PublicCase, table | {"hubs": tuple(entries)}, file)
-    if public.feeder:
+    if not isinstance(entries, Mapping) or not entries:
+        faults.append(("hubs", "names no hub", "Add a table [hubs.<name>] for each."))
+        entries = {}
+    if len(entries) > MAX_HUBS:
+        message = f"has {len(entries):,} hubs, and the limit is {MAX_HUBS:,}"
+        raise InputError(Problem(str(file), "hubs", message, "Split the community."))
+    hubs = _hub_sources(entries, file, faults)
+    problems = [Problem(str(file), *fault) for fault in faults]
+
+    public = _public(table | {"hubs": tuple(map(str, entries)) or ("-",)}, file, problems)
+    if public is not None:
         reader = SeriesReader(public.time)
-        feeder = public.feeder.located(file.parent, lambda s: reader.read(s, file.parent).values)
-        public = public.model_copy(update={"feeder": feeder})
-    if problems := [Problem(str(file), *fault) for fault in public.faults()]:
-        raise InputError(problems)
-    public = resolve_periods(public, file)
-    hubs = {
-        name: HubSource(name, file.parent / entry["file"])
-        if "file" in entry
-        else HubSource(name, file, entry)
-        for name, entry in entries.items()
-    }
-    return CaseSource(public, hubs, file)
+        public = _resolved(public, file, reader, problems)
+    if public is None or problems:
+        error = PublicError(problems)
+        error.hubs, error.public = hubs, public
+        raise error
+    return CaseSource(public, hubs, file, inputs | reader.inputs, reader.take_log())
+
+
+def _table(source: Given, inputs: dict[str, str]) -> tuple[Path, dict[str, Any]]:
+    if isinstance(source, BaseModel):
+        return Path("case"), source.model_dump()
+    if isinstance(source, Mapping):
+        return Path("case"), dict(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A case is a path, a dict or a Case, not a {type(source).__name__}.")
+    file = Path(source)
+    if os.path.isdir(file) and (file / "case.toml").is_file():  # noqa: PTH112
+        file /= "case.toml"
+    table = read_toml(file, inputs)
+    if "devices" in table and "hubs" not in table:
+        remedy = 'Give the case that names it, under [hubs.<name>] as file = "...".'
+        raise InputError(Problem(str(file), "", "describes one hub, not a case", remedy))
+    return file, table
+
+
+def _hub_sources(
+    entries: Mapping[Any, Any], file: Path, faults: list[Fault]
+) -> dict[str, HubSource]:
+    hubs = {}
+    faults += _name_faults(list(entries))
+    for name, entry in entries.items():
+        key = f"hubs.{name}"
+        table = entry.model_dump() if isinstance(entry, BaseModel) else entry
+        if not isinstance(table, Mapping):
+            faults.append((key, "is not a table", f'Write [{key}] with file = "..." or devices.'))
+        elif "file" not in table:
+            hubs[str(name)] = HubSource(str(name), file, table)
+        elif not (isinstance(table["file"], str | Path) and str(table["file"]).strip()):
+            faults.append((f"{key}.file", "is not a path", 'Write file = "hub.toml".'))
+        else:
+            hubs[str(name)] = HubSource(str(name), locate(str(table["file"]), file.parent))
+            remedy = "Move it into that file, or write the whole hub here."
+            faults += [(f"{key}.{k}", "stands beside `file`", remedy) for k in table if k != "file"]
+    return hubs
+
+
+def _name_faults(names: list[Any]) -> Iterator[Fault]:
+    seen: dict[str, str] = {}
+    for name in names:
+        if not isinstance(name, str) or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+            yield f"hubs.{name!r}", "a hub's name must be one line of text", "Rename the hub."
+        elif (twin := seen.setdefault(unicodedata.normalize("NFC", name).strip(), name)) != name:
+            yield f"hubs.{name}", f"looks the same as the hub {twin!r}", "Rename one of them."
+
+
+def _public(table: dict[str, Any], file: Path, problems: list[Problem]) -> PublicCase | None:
+    """The public case; where keys are at fault, what is left of it without them."""
+    try:
+        return validated(PublicCase, table, file)
+    except SchemaError as error:
+        problems += error.problems
+        faulty = {place[0] for place in error.places if place}
+    if faulty & _SHAPE_OF_HUBS or not faulty:
+        return None
+    try:
+        rest = {key: value for key, value in table.items() if key not in faulty}
+        return validated(PublicCase, {"currency": "", **rest}, file)
+    except SchemaError:
+        return None
+
+
+def _resolved(
+    public: PublicCase, file: Path, reader: SeriesReader, problems: list[Problem]
+) -> PublicCase | None:
+    """The public case with its own files read."""
+    try:
+        public = _with_feeder(public, file, reader)
+    except InputError as error:
+        problems += error.problems
+    problems += [Problem(str(file), *fault) for fault in public.faults()]
+    try:
+        _refuse_too_many_steps(public, file)
+        return resolve_periods(public, file, reader)
+    except InputError as error:
+        problems += error.problems
+        return None
+
+
+def _with_feeder(public: PublicCase, file: Path, reader: SeriesReader) -> PublicCase:
+    if public.feeder is None:
+        return public
+    key = "feeder.load_scale"
+    feeder = public.feeder.located(file.parent, lambda spec: reader.for_key(spec, file, key).values)
+    if feeder.network not in NAMED_FEEDERS and os.path.isfile(feeder.network):  # noqa: PTH113
+        data = read_bytes(Path(feeder.network), MAX_TABLE_BYTES)
+        reader.inputs[feeder.network] = hashlib.sha256(data).hexdigest()
+    return public.model_copy(update={"feeder": feeder})
+
+
+def _refuse_too_many_steps(public: PublicCase, file: Path) -> None:
+    """Before any scenario is drawn, as that alone would take long."""
+    periods = len(public.seasons) or (public.typical_days.count if public.typical_days else 1)
+    if uncertainty := public.uncertainty:
+        periods *= (len(uncertainty.scenarios) or 1) * (uncertainty.count or 1)
+    if periods * public.time.steps > MAX_STEPS:
+        message = f"{periods:,} periods of {public.time.steps:,} steps exceed {MAX_STEPS:,} in all"
+        remedy = "Use fewer steps, seasons or scenarios."
+        raise InputError(Problem(str(file), "time.steps", message, remedy))

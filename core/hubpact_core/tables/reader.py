@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ import numpy as np
 
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.series import FileSeries
+from hubpact_core.errors import InputError, Problem
 from hubpact_core.limits import MAX_STEPS
 from hubpact_core.tables import units
 from hubpact_core.tables.column import (
@@ -51,6 +53,8 @@ class SeriesRead:
     """What was concluded from the file, each with the key that overrules it."""
     warnings: tuple[str, ...]
     """What may well be a mistake."""
+    key: str = ""
+    """The key of the case that asked for it."""
 
     @property
     def sum(self) -> float:
@@ -66,15 +70,34 @@ class SeriesReader:
 
     def __init__(self, horizon: Horizon) -> None:
         self.horizon = horizon
+        self.inputs: dict[str, str] = {}
+        """The SHA-256 of each file that was read."""
         self._known: dict[Hashable, Any] = {}
+        self._log: list[SeriesRead] = []
 
     def on(self, horizon: Horizon) -> SeriesReader:
         """A reader for another horizon that shares the files parsed so far."""
-        reader = SeriesReader(horizon)
-        reader._known = self._known
+        reader = copy(self)
+        reader.horizon = horizon
         return reader
 
-    def read(self, spec: FileSeries, folder: Path) -> SeriesRead:
+    def take_log(self) -> tuple[SeriesRead, ...]:
+        """The series read since the last call, on any horizon."""
+        log = tuple(self._log)
+        self._log.clear()
+        return log
+
+    def for_key(self, spec: FileSeries, file: Path, key: str) -> SeriesRead:
+        """The series that `key` of `file` names. Its problems name both files."""
+        try:
+            return self.read(spec, file.parent, key)
+        except InputError as error:
+            raise InputError(
+                Problem(str(file), key, str(replace(each, remedy="")), each.remedy)
+                for each in error.problems
+            ) from None
+
+    def read(self, spec: FileSeries, folder: Path, key: str = "") -> SeriesRead:
         """The series on this horizon; `folder` holds the file that names it."""
         profile = self._profile(spec, folder)
         column, intervals = profile.column, profile.intervals
@@ -82,7 +105,7 @@ class SeriesReader:
         values.flags.writeable = False
         lengths, counts = np.unique(intervals.end - intervals.start, return_counts=True)
         period = f"{profile.clock(intervals.start[0])} to {profile.clock(intervals.end[-1])}"
-        return SeriesRead(
+        found = SeriesRead(
             values=values,
             path=column.table.path,
             sha256=self._source(spec, folder).sha256,
@@ -94,7 +117,11 @@ class SeriesReader:
             file_sum=float(np.nansum(column.values)),
             notes=_notes(profile, self.horizon),
             warnings=tuple(filter(None, (*warnings, units.unit_warning(spec, column.stated_unit)))),
+            key=key,
         )
+        self._log.append(found)
+        self.inputs[str(found.path)] = found.sha256
+        return found
 
     def whole(self, spec: FileSeries, folder: Path) -> tuple[Horizon, SeriesRead]:
         """All of a column at this horizon's step, from the first local midnight that it covers."""

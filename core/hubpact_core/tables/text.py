@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.limits import MAX_CASE_BYTES
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -32,7 +31,13 @@ def locate(name: str, folder: Path) -> Path:
     spellings = [name, *(unicodedata.normalize(form, portable) for form in ("NFC", "NFD"))]
     # Unlike pathlib, os.path does not raise on an unknown user or an impossible name.
     paths = [folder / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111
-    return next((path for path in paths if os.path.exists(path)), paths[0])  # noqa: PTH110
+    found = next((path for path in paths if os.path.exists(path)), paths[0])  # noqa: PTH110
+    short = os.path.normpath(found)  # "link/.." is not where the link stands
+    return (
+        Path(short)
+        if "\0" not in short and os.path.realpath(short) == os.path.realpath(found)
+        else found
+    )
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -84,7 +89,7 @@ def find_encoding(data: bytes, expected: Sequence[str] = ()) -> str:
 
 def _code_page(data: bytes, expected: Sequence[str]) -> str:
     telling = b"\n".join([line for line in data[: 2**20].splitlines() if not line.isascii()][:200])
-    for page in _CODE_PAGES if expected else ():
+    for page in ("utf-8", *_CODE_PAGES) if expected else ():
         if all(word in fold(telling.decode(page, "replace")) for word in expected):
             return page
     # Detection needs more than the odd accent or degree sign, which Western Windows explains best.
@@ -103,12 +108,6 @@ def decode(path: Path, data: bytes, encoding: str) -> str:
     if "\x00" in text:
         raise InputError(Problem(str(path), "", "is not a text file", "Save it as UTF-8 text."))
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def read_text(path: Path) -> str:
-    """The text of a case file."""
-    data = read_bytes(path, MAX_CASE_BYTES)
-    return decode(path, data, find_encoding(data))
 
 
 def safe_cell(text: str) -> str:

@@ -1,0 +1,125 @@
+"""`hubpact check`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hubpact_core.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    from hubpact_core.case.hub import Hub
+    from hubpact_core.case.public import PublicCase
+    from hubpact_core.tables.reader import SeriesRead
+
+_POWERS = ("load", "available", "limit")
+
+
+def check(
+    case: Annotated[Path, typer.Argument(help="The case file.")],
+    hub: Annotated[
+        str | None, typer.Option(help="Read only this hub, as its owner can without the others.")
+    ] = None,
+) -> None:
+    """Validate a case, and say what was read from each file."""
+    from hubpact_core.case.load import read_case
+
+    if hub is None:
+        reading = read_case(case)
+        public, hubs = reading.case.public, reading.case.hubs
+        series, doubts = reading.series, reading.doubts
+    else:
+        public, own, reads = _read_one(case, hub)
+        hubs, series, doubts = {hub: own}, {hub: reads}, ()
+    lines = [*_case_lines(public, case), *_series_lines(series.get("", ()), public)]
+    for name, each in hubs.items():
+        lines += ["", *_hub_lines(name, each, public), *_series_lines(series[name], public)]
+    lines += ["", *(f"warning: {doubt}" for doubt in doubts)]
+    warnings = len(doubts) + sum(len(read.warnings) for reads in series.values() for read in reads)
+    verdict = f"{case} is valid" if hub is None else f"Hub {hub} of {case} is valid"
+    print(
+        *lines,
+        f"{verdict}, with {_count(warnings, 'warning')}." if warnings else f"{verdict}.",
+        sep="\n",
+    )
+
+
+def _read_one(case: Path, name: str) -> tuple[PublicCase, Hub, tuple[SeriesRead, ...]]:
+    from hubpact_core.case.load import read_hub
+    from hubpact_core.case.source import open_case
+    from hubpact_core.tables.reader import SeriesReader
+
+    opened = open_case(case)
+    if name not in opened.hubs:
+        remedy = f"Its hubs are: {', '.join(opened.hubs)}."
+        raise InputError(Problem(str(case), "--hub", f"there is no hub {name!r}", remedy))
+    reader = SeriesReader(opened.public.time)
+    return opened.public, read_hub(opened.hubs[name], opened.public, reader), reader.take_log()
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _number(value: float) -> str:
+    return f"{value:,.2f}" if abs(value) >= 100 else f"{value + 0.0:.5g}"
+
+
+def _case_lines(case: PublicCase, file: Path) -> Iterator[str]:
+    from hubpact_core.case.periods import periods_of
+    from hubpact_core.tables.resample import duration
+
+    time = case.time
+    span = f", {time.label(0)} to {time.label(time.steps)}" if time.start else ""
+    zone = f" ({time.timezone})" if time.timezone else ""
+    yield f"{case.name or file}: {_count(len(case.hubs), 'hub')}, prices in {case.currency} per kWh"
+    yield f"  {_count(time.steps, 'step')} of {duration(time.step_seconds)}{span}{zone}"
+    if len(periods := periods_of(case)) > 1:
+        seasons = f" in the seasons {', '.join(case.seasons)}" if case.seasons else ""
+        yield f"  {_count(len(periods), 'period')}{seasons}"
+    for carrier, exchange in case.exchange.items():
+        way = f"over {_count(len(exchange.links), 'link')}" if exchange.links else "in a pool"
+        yield f"  {carrier} is exchanged {way}"
+    for outage in case.outages:
+        yield f"  {outage.carrier} is cut off for {outage.hours:g} h"
+
+
+def _hub_lines(name: str, hub: Hub, case: PublicCase) -> Iterator[str]:
+
+    from hubpact_core.devices.base import per_step
+
+    traded = [f"{c} up to {t.limit:,g} kW" for c, t in hub.trade.items() if c in case.exchange]
+    yield f"{name}: trades {', '.join(traded) or 'nothing'}"
+    width = max(map(len, hub.devices))
+    for label, device in hub.devices.items():
+        line = f"  {label:{width}}  {device.kind}: {', '.join(sorted(device.carriers()))}"
+        for key in ("load", "available"):
+            if (series := getattr(device, key, None)) is not None:
+                power = per_step(series, case.time)
+                energy = float(power.sum()) * case.time.step_hours
+                line += f"; {_number(energy)} kWh, peak {_number(power.max())} kW"
+        yield line
+
+
+def _series_lines(reads: Sequence[SeriesRead], case: PublicCase) -> Iterator[str]:
+    for read in reads:
+        key = read.key.partition("devices.")[2] or read.key
+        power = key.endswith(_POWERS)
+        unit = read.unit or ("kW (the default)" if power else "not stated")
+        total = f"sum {_number(read.sum)}, mean {_number(read.values.mean())}"
+        if power:
+            total = f"sum {_number(read.sum * case.time.step_hours)} kWh"
+        yield f"  {key or 'series'} <- {read.path}, column {read.column!r}"
+        yield (
+            f"    file: {_count(read.rows, 'row')}, {read.period}, step {read.step}, "
+            f"unit {unit}, sum {_number(read.file_sum)}"
+        )
+        yield (
+            f"    used: {_count(len(read.values), 'step')}, {total}, "
+            f"least {_number(read.values.min())}, peak {_number(read.peak)}{' kW' * power}"
+        )
+        yield from (f"    note: {note}" for note in read.notes)
+        yield from (f"    warning: {warning}" for warning in read.warnings)
