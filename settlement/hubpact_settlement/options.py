@@ -22,6 +22,8 @@ TABLE_RULES = ("nucleolus", "least-core")
 MOST_EXACT_HUBS = 20
 ALWAYS_EXACT_HUBS = 5
 """Up to here the smallest useful sample is the whole table."""
+LEAST_SAMPLES = 12
+"""Fewer say nothing about the error, so these are valued whatever the budget."""
 OVERRUN = 3
 """Budgets that work may take by the clock before it is cut short."""
 
@@ -93,6 +95,9 @@ def choose_method(hubs: int, options: SettleOptions) -> tuple[Method, str]:
         return "direct", f"{options.rule} needs no coalition's cost"
     if allowed and seconds <= options.budget:
         return "exact", f"{size}, within the budget of {duration(options.budget)}"
+    if (options.max_coalitions or math.inf) < (least := hubs + 1 + LEAST_SAMPLES):
+        message, remedy = f"is too few for {hubs} hubs", f"Give {least} or more."
+        raise InputError(Problem("", "settlement max_coalitions", message, remedy))
     if not allowed:
         return "sampled", "asked for"
     return "sampled", f"{size}; the budget is {duration(options.budget)}"

@@ -1,14 +1,26 @@
-"""Shapley values from a sample of coalitions."""
+"""Shapley values from a sample of coalitions, in stages, until an error or a budget is reached."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
+from hubpact_settlement.estimator import Estimator
+from hubpact_settlement.kernel import Kernel
+from hubpact_settlement.options import LEAST_SAMPLES
 from hubpact_settlement.rules import Floats
 from hubpact_settlement.survey import Survey
+from hubpact_settlement.table import CostTable, indices
+
+_MOST_SAMPLES = 1500
+"""Beyond this many, the estimator's matrices would take longer than the valuing."""
+_CANDIDATES = 1500
+_STAGES = (0.3, 0.6, 1.0)
+"""How much of the budget is spent by the end of each stage."""
 
 
 @dataclass(frozen=True)
@@ -22,17 +34,122 @@ class SampledShares:
 
 
 def sample_shapley(survey: Survey, reason: str) -> SampledShares:
-    """Average what each hub adds over random orders of joining."""
+    """Value the coalitions that tell the most, refit, and go on while it is worth it."""
     table, options = survey.table, survey.options
+    kernel, random = Kernel(len(table.hubs)), np.random.default_rng(options.seed)
+    costs = _Share(kernel, table, _expected_bills(table))
+    target = options.target_error * (table.alone.sum() - table.total) / len(table.hubs)
+    quantile = NormalDist().inv_cdf((1 + options.confidence) / 2)
+    budget, ending = _Budget(survey), "the budget was used"
+    for stage in _STAGES:
+        planned = _plan(table, costs.estimator, budget, stage, random)
+        in_time = survey.value_sample(planned, reason, budget.later(stage))
+        table.close()
+        bills, errors = costs.estimate({c: value.cost for c, value in table.values.items()})
+        if not in_time:
+            ending = "valuing was slower than planned, so the clock stopped it"
+            break
+        if quantile * errors.max() <= target:
+            ending = "the target error was reached"
+            break
+    emissions = {}
+    for pollutant in table.pollutants:
+        emitted = table.emitted(pollutant)
+        alone = np.array([emitted[1 << i] for i in range(len(table.hubs))])
+        emissions[pollutant] = _Share(kernel, table, alone).estimate(emitted)[0]
+    return SampledShares(bills, quantile * errors, emissions, ending)
+
+
+def _expected_bills(table: CostTable) -> Floats:
+    """A first guess. As a community grows, Shapley bills tend to the bills at market prices."""
+    outcome = table.outcome
+    if table.price_bounds is not None:
+        return table.price_bounds
+    if outcome.trade_revenue.keys() >= set(table.hubs):
+        return np.array([outcome.operating_cost[h] - outcome.trade_revenue[h] for h in table.hubs])
+    return table.alone
+
+
+class _Share:
+    """Shares of one quantity: a first guess, and an estimate for what the guess leaves over."""
+
+    def __init__(self, kernel: Kernel, table: CostTable, guess: Floats) -> None:
+        self.estimator, self._table, self._guess = Estimator(kernel), table, guess
+
+    def estimate(self, known: Mapping[int, float]) -> tuple[Floats, Floats]:
+        hubs = len(self._guess)
+        rows = _rows(known, hubs)
+        rest = np.array(list(known.values())) - rows @ self._guess
+        mean = (known[self._table.grand] - float(self._guess.sum())) / hubs
+        rest -= mean * rows.sum(axis=1)
+        scale = float(np.sqrt(np.mean(rest**2)))
+        if scale <= 1e-12 * np.abs(self._guess).sum():
+            return self._guess + mean, np.zeros(hubs)
+        shares, errors = self.estimator.estimate(rows, rest / scale)
+        return self._guess + mean + scale * shares, scale * errors
+
+
+class _Budget:
+    """What may be valued: so many coalitions, and so many members in all."""
+
+    def __init__(self, survey: Survey) -> None:
+        options, known = survey.options, len(survey.table.values)
+        self.coalitions = min((options.max_coalitions or math.inf) - known, _MOST_SAMPLES)
+        self.members = options.budget / options.member_seconds
+        self.counts_members = self.members < self.coalitions * len(survey.table.hubs) / 2
+        self._coalitions_spent = self._members_spent = 0
+
+    def spend(self, coalition: int, stage: float) -> bool:
+        """Whether the coalition fits into what this stage may spend; if so, it is counted."""
+        coalitions, members = (
+            self._coalitions_spent + 1,
+            self._members_spent + coalition.bit_count(),
+        )
+        used = max(coalitions / max(self.coalitions, 1), members / self.members)
+        if used > stage and coalitions > LEAST_SAMPLES:
+            return False
+        self._coalitions_spent, self._members_spent = coalitions, members
+        return True
+
+    def later(self, stage: float) -> float:
+        """About how many coalitions the stages after this one will take."""
+        return self._coalitions_spent * (1 - stage) / stage
+
+
+def _plan(
+    table: CostTable,
+    estimator: Estimator,
+    budget: _Budget,
+    stage: float,
+    random: np.random.Generator,
+) -> list[int]:
     hubs = len(table.hubs)
-    random = np.random.default_rng(options.seed)
-    count = max(2, int(options.budget / options.member_seconds / (hubs * hubs / 2)))
-    added = np.empty((count, hubs))
-    for row in added:
-        order = random.permutation(hubs)
-        chain = [sum(1 << int(i) for i in order[: size + 1]) for size in range(hubs)]
-        survey.ask(chain)
-        survey.report("sampled", reason, chain)
-        row[order] = np.diff([0.0] + [table.values[coalition].cost for coalition in chain])
-    spread = NormalDist().inv_cdf((1 + options.confidence) / 2) * added.std(axis=0, ddof=1)
-    return SampledShares(added.mean(axis=0), spread / count**0.5, {}, "the budget was used")
+    pool = [c for c in _candidates(hubs, random) if c not in table.values]
+    rows = _rows(pool, hubs)
+    effort = rows.sum(axis=1) if budget.counts_members else np.ones(len(pool))
+    planned: list[int] = []
+    if not pool:
+        return planned
+    for pick in estimator.most_telling(_rows(table.values, hubs), rows, effort):
+        if not budget.spend(pool[pick], stage):
+            break
+        planned.append(pool[pick])
+    return planned
+
+
+def _candidates(hubs: int, random: np.random.Generator) -> list[int]:
+    """Distinct random coalitions, with more of the very small and the very large."""
+    sizes = np.arange(2, hubs)
+    odds = 1 / np.sqrt(sizes * (hubs - sizes))
+    drawn = random.choice(sizes, _CANDIDATES, p=odds / odds.sum())
+    orders = random.random((_CANDIDATES, hubs)).argsort(axis=1).tolist()
+    picked = (sum(1 << hub for hub in o[:size]) for o, size in zip(orders, drawn, strict=True))
+    return list(dict.fromkeys(picked))
+
+
+def _rows(coalitions: Iterable[int], hubs: int) -> Floats:
+    members = [indices(coalition) for coalition in coalitions]
+    rows = np.zeros((len(members), hubs))
+    for row, inside in zip(rows, members, strict=True):
+        row[inside] = 1
+    return rows

@@ -1,0 +1,1 @@
+"""Measurements of hubpact beside its baselines."""

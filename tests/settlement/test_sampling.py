@@ -1,0 +1,112 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hubpact_core.errors import InputError
+from hubpact_settlement import survey
+from hubpact_settlement.kernel import Kernel
+from hubpact_settlement.rules import membership, shapley
+from hubpact_settlement.settle import SettleOptions, settle
+from settlement.games import MarketValuer, market, outcome_of
+
+
+def bills(result):
+    return np.array([float(bill) for bill in result.bills.values()])
+
+
+def sampled(outcome, valuer, **options):
+    return settle(outcome, valuer, SettleOptions(method="sampled", **options))
+
+
+@pytest.mark.parametrize("term", range(Kernel.terms))
+def test_the_closed_forms_equal_the_shapley_formula(term):
+    rows = membership(6)[1:].astype(float)
+    covariance = Kernel(6).weighted(np.eye(Kernel.terms)[term])
+    between = covariance.between(rows, rows)
+    formula = np.array([shapley(game) for game in np.eye(64)[1:]]).T
+    formula -= formula.mean(axis=0)
+    assert np.linalg.eigvalsh(between).min() > -1e-9
+    assert covariance.with_shares(rows) == pytest.approx(formula @ between, abs=1e-9)
+    assert covariance.share_variance == pytest.approx(formula[0] @ between @ formula[0], abs=1e-9)
+    assert Kernel(6).inner_products(rows, between)[term] == pytest.approx((between**2).sum())
+
+
+@pytest.mark.slow
+def test_a_fifth_of_the_coalitions_gives_close_shares_and_honest_intervals():
+    covered = []
+    for seed in range(8):
+        outcome, valuer = market(10, seed)
+        exact = bills(settle(outcome, valuer))
+        result = sampled(outcome, valuer, max_coalitions=204, seed=seed, target_error=0)
+        assert len(result.coalitions) == 204 and result.confidence == 0.95
+        mean_saving = (sum(outcome.alone_cost.values()) - outcome.cost) / 10
+        assert np.abs(bills(result) - exact).max() < 0.05 * mean_saving
+        assert 0 < result.error < 0.06
+        assert sum(result.transfers.values()) == 0
+        emitted = [share["co2"] for share in result.emission_shares.values()]
+        assert sum(emitted) == pytest.approx(2 * outcome.cost)
+        assert emitted == pytest.approx(2 * exact, abs=0.2 * mean_saving)
+        low, high = np.array(list(result.intervals.values())).T
+        covered += list((low <= exact) & (exact <= high))
+    assert np.mean(covered) >= 0.9
+
+
+def test_the_seed_decides_the_questions():
+    runs = [market(14, 0) for _ in range(3)]
+    results = [
+        sampled(*run, max_coalitions=60, seed=seed)
+        for run, seed in zip(runs, (1, 1, 2), strict=True)
+    ]
+    assert runs[0][1].asked == runs[1][1].asked != runs[2][1].asked
+    assert results[0] == results[1]
+
+
+def test_a_loose_target_stops_early():
+    result = sampled(*market(12, 0), max_coalitions=400, target_error=0.3)
+    assert "target error" in result.reason and result.error <= 0.3
+    assert len(result.coalitions) < 200
+
+
+def test_a_hundred_hubs_keep_the_budget_and_the_promises():
+    outcome, valuer = market(100, 0)
+    seen = []
+    result = settle(outcome, valuer, SettleOptions(budget=20), seen.append)
+    assert result.method == "sampled" and result.error > 0
+    assert 900 < sum(map(len, valuer.asked)) <= 20 / 0.02
+    assert sum(result.transfers.values()) == 0
+    assert all(result.bills[hub] <= result.alone_costs[hub] for hub in outcome.hubs)
+    assert seen[0].seconds_left == pytest.approx(20, rel=0.3) and seen[-1].seconds_left == 0
+
+
+def test_a_hub_that_adds_nothing_is_not_charged_above_alone():
+    _, valuer = market(9, 0)
+    valuer = MarketValuer(valuer.loads | {"idle": np.zeros(24)}, 1.0)
+    for seed in range(3):
+        assert sampled(outcome_of(valuer), valuer, max_coalitions=40, seed=seed).bills["idle"] <= 0
+
+
+def test_hubs_that_gain_nothing_pay_what_they_would_alone():
+    valuer = MarketValuer({f"h{i}": np.full(24, i + 1.0) for i in range(20)}, 1.0)
+    result = settle(outcome_of(valuer), valuer, SettleOptions(budget=5))
+    assert result.bills == result.alone_costs
+
+
+def test_a_sample_of_everything_is_exact():
+    outcome, valuer = market(6, 0)
+    assert sampled(outcome, valuer, target_error=0).bills == settle(outcome, valuer).bills
+
+
+def test_a_valuer_far_slower_than_planned_is_cut_short(monkeypatch):
+    outcome, valuer = market(10, 0)
+    monkeypatch.setattr(survey.time, "monotonic", lambda: 2.0 * len(valuer.asked))
+    result = settle(replace(outcome, price_bound={}), valuer)
+    assert result.method == "sampled" and "clock stopped it" in result.reason
+    assert 180 <= len(valuer.asked) < 260
+    assert not any(a == b for a, b in itertools.combinations(valuer.asked, 2))
+
+
+def test_too_few_coalitions_are_refused():
+    with pytest.raises(InputError, match="Give 23 or more"):
+        sampled(*market(10, 0), max_coalitions=15)
