@@ -64,10 +64,12 @@ def _print(read: Game, solutions: Solutions) -> None:
     print_columns(["profit" if read.profit else "cost", *columns], rows)
     print()
     if solutions.core_empty:
-        gain = f"{solutions.least_gain:.6g}"
+        gain = f"{solutions.least_gain:.{places}f}"
         print(f"The core is empty: under any allocation, some coalition gains {gain} or more.")
     for rule, blocking in solutions.blocking.items():
-        leaving = [f"{'+'.join(b.members)} would gain {b.gain:.6g}" for b in blocking[:_SHOWN]]
+        leaving = [
+            f"{'+'.join(b.members)} would gain {b.gain:.{places}f}" for b in blocking[:_SHOWN]
+        ]
         more = f" (and {len(blocking) - _SHOWN} more)" if len(blocking) > _SHOWN else ""
         verdict = f"not stable: {', '.join(leaving)} by leaving{more}" if blocking else "stable"
         print(f"{rule}: {verdict}")

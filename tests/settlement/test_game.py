@@ -49,7 +49,7 @@ def test_akbaris_table_6(play):
         {"members": ["2", "3"], "gain": pytest.approx(14.6, abs=0.06)}
     ]
     assert answer["stability"]["nucleolus"]["stable"] is True
-    assert "shapley: not stable: 2+3 would gain 14.6" in play(AKBARI, as_json=False)
+    assert "shapley: not stable: 2+3 would gain 14.57" in play(AKBARI, as_json=False)
 
 
 def test_a_majority_game_has_an_empty_core(play):
