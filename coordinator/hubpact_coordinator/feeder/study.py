@@ -11,7 +11,7 @@ import numpy as np
 from hubpact_coordinator.feeder.grid import Grid, Indices
 from hubpact_coordinator.feeder.outcome import FeederState
 from hubpact_coordinator.feeder.read import read_grid
-from hubpact_core.arrays import Floats
+from hubpact_core.arrays import Floats, Mask
 from hubpact_core.case.grid import Feeder
 from hubpact_core.case.periods import periods_of
 from hubpact_core.case.public import PublicCase
@@ -172,16 +172,16 @@ def _faults(grid: Grid, feeder: Feeder) -> Iterator[tuple[str, str, str]]:
             yield key, f"the feeder has no bus {bus!r} that its source reaches", remedy
 
 
-def _between(grid: Grid, one: int | str, other: int | str) -> Floats:
+def _between(grid: Grid, one: int | str, other: int | str) -> Mask:
     ends = sorted(grid.buses[grid.find(bus) or ""] for bus in (one, other))
-    return np.asarray((ends == np.sort(grid.branches.ends, axis=0).T).all(axis=1))
+    return np.asarray(np.equal(np.sort(grid.branches.ends, axis=0).T, ends).all(axis=1))
 
 
 def _adjusted(grid: Grid, feeder: Feeder) -> Grid:
     """With the case's keys in place of the file's."""
     rating, buses = grid.branches.rating.copy(), len(grid.buses)
     for each in feeder.ratings:
-        rating[:, _between(grid, each.source, each.target) > 0] = each.kva
+        rating[:, _between(grid, each.source, each.target)] = each.kva
     return replace(
         grid,
         min_voltage=np.full(buses, feeder.min_voltage or grid.min_voltage),
