@@ -85,6 +85,10 @@ def _case_lines(case: PublicCase, file: Path) -> Iterator[str]:
         yield f"  {carrier} is exchanged {way}"
     for outage in case.outages:
         yield f"  {outage.carrier} is cut off for {outage.hours:g} h"
+    if case.feeder:
+        from hubpact_coordinator.feeder.study import FeederStudy
+
+        yield f"  {FeederStudy(case, file=str(file)).describe()}"
 
 
 def _hub_lines(name: str, hub: Hub, case: PublicCase) -> Iterator[str]:

@@ -65,6 +65,17 @@ SPELLINGS = [
     ("date,hour", "{a:%Y-%m-%d},{a.hour}"),
     ("date,hour", "{a:%Y-%m-%d},{ending}"),
     ("Year,Month,Day,Hour,Minute", "{a.year},{a.month},{a.day},{a.hour},0"),
+    ("time", "{a:%a %b %d %T %Y}"),
+    ("time", "{a:%R %d/%m/%Y}"),
+    ("time", "{a:%d.%m.%Y %R}-{b:%d.%m.%Y %R}"),
+    ("date,time", "{a:%F},{a:%H%M}"),
+    ("date,time", "{a:%F},{a.hour}.00"),
+    ("date,time", "{a:%F},{a.hour}"),
+    ("date,hours", "{a:%F},{a:%H} - {b:%H}"),
+    ("date,hour", "{a:%F},HE{ending:02}"),
+    ("Datum,von,Zeitzone", "{utc:%F},{utc:%R},UTC"),
+    ("Month,Day,Hour", "{a.month},{a.day},{a.hour}"),
+    ("Stamps are at the end of each interval\ntime", "{b}"),
     ("Date/Time", " {a:%m/%d}  {a:%H}:00:00"),
 ]
 
@@ -195,6 +206,19 @@ def test_a_gap_is_filled_only_on_request(read, gaps, filled):
     assert found.warnings == (f'2 h filled by gaps = "{gaps}"',)
     with pytest.raises(InputError, match="but the case needs"):
         read(text, 7, gaps=gaps)
+
+
+def test_stamps_in_the_middle(read):
+    text = rows(times("2025-01-14T23:30", 5))
+    assert 'stamps = "middle"' in read(text).notes[0]
+    assert read(text, stamps="middle").values.tolist() == [1, 2, 3]
+
+
+def test_unreadable_stamps_are_not_passed_over(read):
+    text = rows([f"15 tammikuuta 2025 {hour}:00" for hour in (2, 1, 0)])
+    with pytest.raises(InputError, match=r"column 'time'.*time_column = \[\]"):
+        read(text)
+    assert read(text, time_column=[]).values.tolist() == [0, 1, 2]
 
 
 def test_a_mistyped_stamp_is_named(read):

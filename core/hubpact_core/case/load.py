@@ -86,7 +86,9 @@ def load_hub(source: HubSource, case: PublicCase, reader: SeriesReader | None = 
 def read_hub(source: HubSource, case: PublicCase, reader: SeriesReader) -> Hub:
     """As `load_hub`, but logging nothing. A faulty device does not hide the others' faults."""
     problems: list[Problem] = []
-    table = with_varied_keys(_hub_table(source, reader.inputs), case)
+    table = _hub_table(source, reader.inputs)
+    if isinstance(table.get("devices"), Mapping):
+        table = with_varied_keys(table, case)
     if (hub := _sound_part(table, source, problems)) is None:
         raise InputError(problems)
     try:

@@ -35,11 +35,11 @@ class FileSeries(Table):
     where: dict[str, str | float | tuple[str | float, ...]] = Field(default_factory=dict)
     """Keeps the rows with these cells: `{ Register = "Offtake*" }`. A list keeps any of them."""
     time_column: str | tuple[str, ...] | None = None
-    """The header of the time stamps, or those of the date and the time (found by content)."""
+    """The header of the time stamps, or those of date and time; `[]` for none (by content)."""
     timezone: ZoneName | None = None
     """The zone of stamps without an offset (the one the file states, else the case's)."""
-    stamps: Literal["start", "end"] | None = None
-    """Which end of its interval a stamp marks (the start, unless the file shows otherwise)."""
+    stamps: Literal["start", "middle", "end"] | None = None
+    """Where in its interval a stamp lies (the start, unless the file shows otherwise)."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year, where the dates do not show it."""
     decimal: Literal[".", ","] | None = None

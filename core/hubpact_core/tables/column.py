@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from hubpact_core.errors import InputError
 from hubpact_core.limits import MAX_MAGNITUDE
 from hubpact_core.tables import conventions, units
 from hubpact_core.tables.numbers import Floats
-from hubpact_core.tables.stamps import Stamps, read_stamps
+from hubpact_core.tables.stamps import Stamps, read_stamps, usual_step
 from hubpact_core.tables.table import Name, Table, cell_text
 from hubpact_core.tables.text import fold
-from hubpact_core.tables.time_columns import TimeTexts, find_time
+from hubpact_core.tables.time_columns import TimeTexts, find_time, unread_stamp
 
 _UNIT_CELL = r"(?i)[(\[].*[)\]]|.*[kM]?Wh?|°C|-{2,}"
 
@@ -110,10 +110,12 @@ def find_timing(
         rows = rows[::-1]
     stamps = conventions.mend_midnight(stamps.take(rows.tolist()))
     stamped = table.take(rows[:1].tolist())
-    if not texts.until and not spec.cumulative:
+    if spec.stamps == "middle":
+        stamps = replace(stamps, wall=stamps.wall - (usual_step(stamps.wall) or 0) / 2)
+    elif not texts.until and not spec.cumulative:
         stamps, note = conventions.on_grid(stamps, sampled=conventions.is_pvgis(stamped, texts))
-        notes += [note] if note else []
-    reason = "" if spec.stamps or spec.cumulative else conventions.why_at_end(stamps, texts)
+        notes += [note] if note and not spec.stamps else []
+    reason = "" if spec.stamps or spec.cumulative else conventions.why_at_end(table, stamps, texts)
     if reason:
         notes.append(f'stamps mark the ends of their intervals, {reason} (else: stamps = "start")')
     zone = spec.timezone or conventions.stated_zone(stamped, texts)
@@ -131,17 +133,17 @@ def find_timing(
 def _time_texts(table: Table, spec: FileSeries, values: Floats) -> TimeTexts | None:
     filled = np.flatnonzero(~np.isnan(values)).tolist() or list(range(len(values)))
     sample = sorted({*filled[:4], *filled[:: len(filled) // 8 + 1]})
-    if spec.time_column is None:
-        own = {table.index(name) for name in names_of(spec)}
-        return find_time(table, [at for at in range(len(table.header)) if at not in own], sample)
     names = (spec.time_column,) if isinstance(spec.time_column, str) else spec.time_column
-    allowed = [table.index(name) for name in names]
-    texts = find_time(table, allowed, sample)
-    if texts is None and allowed:
-        message = f"{table.texts(allowed[0] + 1)[sample[0]]!r} is not a time stamp"
-        remedy = 'Check `time_column`, or write stamps like "2025-01-15 08:00".'
-        raise table.error(message, remedy, sample[0], allowed[0])
-    return texts
+    own = {table.index(name) for name in names_of(spec)}
+    allowed = [at for at in range(len(table.header)) if at not in own]
+    allowed = allowed if names is None else [table.index(name) for name in names]
+    if (texts := find_time(table, allowed, sample)) is not None:
+        return texts
+    if (at := allowed[0] if names else unread_stamp(table, allowed, sample[-1])) is not None:
+        message = f"{table.texts(at + 1)[sample[-1]][:60]!r} cannot be read as a time stamp"
+        remedy = 'Write stamps like "2025-01-15 08:00", or take rows in order: time_column = [].'
+        raise table.error(message, remedy, sample[-1], at)
+    return None
 
 
 def assemble(

@@ -15,7 +15,14 @@ from hubpact_core.tables.table import Table, cell_text
 from hubpact_core.tables.time_columns import TimeTexts
 
 _UTC = r"(?<![a-z])(?:utc|gmt)(?![a-z])\s?([+-][01]?\d(?::?[0-5]\d)?)?"
+_AT_END = re.compile(
+    r"end of (the |each )?(interval|hour)|(hour|period|interval)[- ]ending(?! *:? *\d)"
+)
 _SUMMER_TIME = {"cet/cest": "Europe/Brussels", "eet/eest": "Europe/Athens", "wet/west": "WET"}
+
+
+def _titles(table: Table) -> str:
+    return " ".join(cell_text(cell) for row in table.titles[:50] for cell in row).lower()
 
 
 def is_pvgis(table: Table, texts: TimeTexts) -> bool:
@@ -34,19 +41,21 @@ def stated_zone(table: Table, texts: TimeTexts) -> str | None:
     for pair, zone in _SUMMER_TIME.items():
         if pair in header:
             return zone
-    titles = " ".join(cell_text(cell) for row in table.titles for cell in row).lower()
+    titles = _titles(table)
     subject = rf"(?<!\w)(?:{re.escape(header)}|times|time ?stamps|time ?zone)"
     in_title = rf"{subject}(?: are| is)?(?: in|:)? {_UTC}"
     found = re.search(_UTC, header) or ("local" not in header and re.search(in_title, titles))
     return f"UTC{found[1] or ''}" if found else None
 
 
-def why_at_end(stamps: Stamps, texts: TimeTexts) -> str:
+def why_at_end(table: Table, stamps: Stamps, texts: TimeTexts) -> str:
     """The sign that stamps mark the ends of their intervals, if there is one."""
     if texts.until or texts.periods is not None:
         return ""
     if texts.named_end:
         return "as their header says"
+    if _AT_END.search(_titles(table)):
+        return "as a title says"
     step = usual_step(stamps.wall)
     if step is None or step >= DAY:
         return ""
@@ -78,10 +87,14 @@ def on_grid(stamps: Stamps, *, sampled: bool) -> tuple[Stamps, str]:
     if not late.any():
         return stamps, ""
     if (np.minimum(late, step - late) < 60).all() and np.ptp(late) > 0:
-        return replace(stamps, wall=np.round(stamps.wall / step) * step), "stamps are rounded"
+        return replace(
+            stamps, wall=np.round(stamps.wall / step) * step
+        ), "stamps are rounded to whole steps"
     if np.ptp(late) == 0 and (sampled or late[0] % 300):
         note = f"a stamp {late[0] / 60:.3g} min into a step stands for that step"
         return replace(stamps, wall=stamps.wall - late), note
+    if (late == step / 2).all() and np.isnan(stamps.offset).all():
+        return stamps, 'stamps lie halfway through steps, and mark starts (else: stamps = "middle")'
     return stamps, ""
 
 

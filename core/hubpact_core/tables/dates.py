@@ -17,12 +17,14 @@ _CLOCK = re.compile(
     r"(\d\d?)(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?|uhr|h)?\s*"
     r"\(?([a-z]*)(?:([+-])(\d\d?)(?::?(\d\d))?)?\)?(?:\s*\[\S+\]|\s+[a-z]+)?"
 )
+_DATE_AFTER = re.compile(r",? (?:\d{4}|\d+[-./]\d+[-./]\d+)$")
 _COMPACT = re.compile(r"(\d{8})[T:_ ]?(\d\d)(\d\d)?(\d\d)?(Z|[+-][\d:]+)?")
 _DOTTED = re.compile(r"(.*\d{4}|\d{4}-\d\d-\d\d)[T ]+(\d\d?)(?:\.(\d\d)(?:\.(\d\d))?)?(Z)?")
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-./年]) ?(\d\d?)(?: ?[-./月] ?(\d{1,4})日?)?\.?")
 _WEEKDAY = re.compile(r"^[^\W\d]+\.?,? +(?=\d+[-./]\d)")
 _BETWEEN = re.compile(
     r" (?:-|to|until|bis|tot|à|a) | ?[\u2013\u2014~] ?|/(?=\d{4}-)|(?<=^\d\d:\d\d)-|(?<=^\d:\d\d)-"
+    r"|(?<=:\d\d)-(?=\d+[-./]\d+[-./])"
 )
 _ZONE_HOURS = {
     **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
@@ -59,8 +61,13 @@ def split_interval(text: str) -> tuple[str, str]:
 
 def split_stamp(text: str) -> tuple[str, str]:
     """The date and the clock time in a text; either may be empty."""
+    if len(text) in (16, 19) and text[13] == ":" and text[10] in " T" and text[-1].isdigit():
+        return text[:10], text[11:]  # the usual case, and several times faster
     if clock := _CLOCK_BEGINS.search(text):
-        return text[: clock.start()].rstrip("T ,_-\xa0"), text[clock.start() :]
+        day, time = text[: clock.start()].rstrip("T ,_-\xa0"), text[clock.start() :]
+        if " " in time and (late := _DATE_AFTER.search(time)):
+            return f"{day}{late[0]}".strip(" ,"), time[: late.start()]
+        return day, time
     if parts := _COMPACT.fullmatch(text) or _DOTTED.fullmatch(text):
         return parts[1], f"{parts[2]}:{parts[3] or '00'}:{parts[4] or '00'}{parts[5] or ''}"
     return text, ""
@@ -86,7 +93,7 @@ def read_clock(text: str) -> tuple[int, int | None] | None:
 
 def read_date(text: str, order: str) -> int | None:
     """The start of a day in seconds since 1970. `order` applies where the text leaves it open."""
-    text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text))
+    text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text).lstrip("'"))
     try:
         if len(text) == 8 and text.isdigit():
             day = date.fromisoformat(text)
@@ -101,8 +108,8 @@ def read_date(text: str, order: str) -> int | None:
 
 def _numeric_date(parts: re.Match[str], order: str) -> date:
     fields = [field for field in (parts[1], parts[3], parts[4]) if field]
-    if len(fields) == 2 and parts[2] == "." and not parts[0].endswith("."):
-        raise ValueError("a decimal number")
+    if re.fullmatch(r"\d+(\.| - )\d+", parts[0]):
+        raise ValueError("a decimal number, or a range")
     if len(fields[0]) == 4:
         order = "ymd"
     elif order == "ymd" and (len(fields) == 2 or len(fields[2]) == 4):

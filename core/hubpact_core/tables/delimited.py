@@ -28,7 +28,7 @@ def find_separator(lines: Sequence[str]) -> str:
     """
     if declared := _DECLARED.fullmatch(lines[0]):
         return declared[1]
-    sample = [line for line in lines[:: len(lines) // 100 + 1] if line.strip()]
+    sample = [line for line in lines[:: len(lines) // 40 + 1] if line.strip()]
 
     def score(separator: str) -> int:
         rows = (_split(line, separator) for line in sample)

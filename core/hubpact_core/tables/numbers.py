@@ -6,6 +6,8 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +16,7 @@ Cell = str | float
 Floats = NDArray[np.float64]
 
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?", re.ASCII)
+_ALL_PLAIN = {mark: re.compile(f"[-0-9{mark}|]*") for mark in ".,"}
 _CURRENCY = re.compile("[$€£¥₹]")
 _GROUP_SPACE = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 # Thousands come in threes, or in twos before the last three as in India.
@@ -60,7 +63,7 @@ def _marks_shown(cells: Iterable[Cell]) -> list[str]:
 def find_decimal(cells: Sequence[Cell], others: Iterable[Cell], separator: str) -> str | None:
     """The decimal mark of a column; None if, as with `1.234`, nothing in the table settles it."""
     marked = [cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)]
-    sample = [cell for cell in marked[:: len(marked) // 200 + 1] if is_number(cell)]
+    sample = [cell for cell in marked[:: len(marked) // 50 + 1] if is_number(cell)]
     if not sample:
         return "."
     shown = _marks_shown(sample) or _marks_shown(marked) or _marks_shown(others)
@@ -72,4 +75,9 @@ def find_decimal(cells: Sequence[Cell], others: Iterable[Cell], separator: str) 
 
 
 def numbers(cells: Sequence[Cell], decimal: str) -> Floats:
+    """Each cell's number or NaN. A column of nothing but plain numbers is converted at once."""
+    with suppress(TypeError, ValueError):
+        text = "|".join(cast("Sequence[str]", cells))
+        if _ALL_PLAIN[decimal].fullmatch(text) and text.count("|") == len(cells) - 1:
+            return np.array(text.replace(decimal, ".").split("|"), dtype=float)
     return np.array([number(cell, decimal) for cell in cells], dtype=float)

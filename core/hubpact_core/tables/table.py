@@ -92,7 +92,7 @@ class Table:
     def _refuse_split_numbers(self, at: int) -> None:
         """An unquoted `1,5` in a comma-separated file would be read as 1, and shift the rest."""
         width = len(self.header)
-        if self.sheet.separator not in (",", " "):
+        if self.sheet.separator not in (",", " ") or max(map(len, self.rows), default=0) <= width:
             return
         for row, cells in enumerate(self.rows):
             if len(cells) > width and any(map(is_number, cells[width:])) and is_number(cells[at]):
@@ -114,6 +114,8 @@ class Table:
 
     def take(self, rows: Sequence[int]) -> Table:
         """The table of only these rows."""
+        if len(rows) == len(self.rows) and list(rows) == list(range(len(rows))):
+            return self
         return replace(
             self,
             rows=[self.rows[row] for row in rows],
@@ -182,7 +184,10 @@ def _filled(row: Row) -> int:
 
 
 def _is_words(row: Row) -> bool:
-    return not any(not isinstance(cell, str) or cell[:1].isdigit() for cell in row)
+    for cell in row:  # noqa: SIM110 (every row passes here, and a generator takes thrice as long)
+        if not isinstance(cell, str) or cell[:1].isdigit():
+            return False
+    return True
 
 
 def _likely_header(rows: Sequence[Row]) -> tuple[int, Row]:

@@ -10,7 +10,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from hubpact_core.tables.dates import DAY, read_clock, read_date, split_interval, split_stamp
+from hubpact_core.tables.dates import (
+    DAY,
+    NO_YEAR,
+    read_clock,
+    read_date,
+    split_interval,
+    split_stamp,
+)
 from hubpact_core.tables.numbers import Cell, Floats, number
 from hubpact_core.tables.table import Table, cell_text
 
@@ -24,9 +31,14 @@ _END = _words(
 )
 _START = _words("start|starting|begin|beginning|from|von|beginn|début|van")
 _TIME = re.compile("time|date|stamp|epoch|unix|zeit|datum|fecha|^data$|^ts$", re.IGNORECASE)
-_HOUR = _words("hours?|hr|he|hora|heure|stunde|uur|ora")
+_HOUR = _words("hours?|hr|he|hora|heure|stunde|uur|ora|time|zeit|uhrzeit|tijd|klo|tid")
+_ZONE = _words("time ?zone|zeitzone|tz")
 _PERIOD = _words("(?:settlement)?period|periodo|interval|slot")
 _MINUTE = _words("minutes?|min")
+_BARE_CLOCKS = {
+    r"([0-2]?\d)??\.?([0-5]\d|^0)": "{}:{:02}",
+    r"(\d\d?)\s*[-\u2013]\s*(\d\d?)": "{}:00 - {}:00",
+}
 _CALENDAR = [_words(names) for names in ("year|jahr|yr", "month|monat|mo", "day|tag|dy")]
 
 
@@ -52,6 +64,18 @@ def _serial(cell: Cell) -> str:
         if 3e8 < value / unit < 4e9:
             return f"{datetime(1970, 1, 1) + timedelta(seconds=round(value / unit))}Z"
     return cell_text(cell)
+
+
+def _bare_clocks(texts: Sequence[str]) -> list[str] | None:
+    """Times of day without a colon, such as 0015, 0.15 or 00 - 01, spelled with one."""
+    for pattern, spelling in _BARE_CLOCKS.items():
+        found = [re.fullmatch(pattern, text) for text in texts]
+        if sum(map(bool, found)) > 0.9 * len(found):
+            pairs = zip(found, texts, strict=True)
+            clocks = [spelling.format(*map(int, m.groups("0"))) if m else text for m, text in pairs]
+            if len({clock.partition(":")[0] for clock in clocks}) > 2:  # else they count hours
+                return clocks
+    return None
 
 
 def _kind(text: str) -> str:
@@ -88,6 +112,18 @@ class _Columns:
     def texts(self, at: int) -> list[str]:
         return list(map(_serial if at in self._serial else cell_text, self.table.cells(at)))
 
+    def counts(self, at: int) -> list[str]:
+        """Markets label hours H1 or HE01."""
+        return [cell_text(cell).lstrip("HEQ ") for cell in self.table.cells(at)]
+
+    def clocks(self) -> dict[int, list[str]]:
+        """The columns of times of day, with starts before ends."""
+        if marked := self.of("clock"):
+            return {at: self.texts(at) for at in marked}
+        named = (at for at in self.allowed if _HOUR.search(self.table.header[at]))
+        bare = ((at, _bare_clocks(self.texts(at))) for at in named if at not in self.kinds)
+        return {at: texts for at, texts in bare if texts}
+
     def ends(self, at: int) -> bool:
         header = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.table.header[at])
         return bool(_END.search(header)) and not _START.search(header)
@@ -100,7 +136,7 @@ class _Columns:
         """A column of small whole numbers with such a header."""
         for at in self.allowed:
             if at not in self.kinds and pattern.search(self.table.header[at]):
-                whole = [text.isdigit() and len(text) < 5 for text in self.texts(at)]
+                whole = [text.isdigit() and len(text) < 5 for text in self.counts(at)]
                 if sum(whole) > len(whole) / 2:
                     return at
         return None
@@ -108,8 +144,26 @@ class _Columns:
 
 def find_time(table: Table, allowed: Sequence[int], sample: Sequence[int]) -> TimeTexts | None:
     """The time of each row from the allowed columns, if they tell it."""
-    columns = _Columns(table, allowed, sample)
-    stamps = [at for at in columns.of("stamp") if at in columns.varied or len(sample) == 1]
+    found = _find(_Columns(table, allowed, sample), lone=len(sample) == 1)
+    zones = [at for at, header in enumerate(table.header) if _ZONE.search(header)]
+    if found is None or not zones:
+        return found
+    # A column may say of each row whether it is in summer time.
+    pairs = zip(found.clocks, table.texts(zones[0] + 1), strict=True)
+    zoned = [both if read_clock(both := f"{clock} {zone}") else clock for clock, zone in pairs]
+    return replace(found, clocks=zoned)
+
+
+def unread_stamp(table: Table, allowed: Sequence[int], row: int) -> int | None:
+    """A column that is meant to tell the time, where `find_time` has found none."""
+    for at in allowed:
+        if re.search(r"\d:\d\d|(?<![\d.,])(19|20)\d\d[-/ ]", table.texts(at + 1)[row]):
+            return at
+    return None
+
+
+def _find(columns: _Columns, *, lone: bool) -> TimeTexts | None:
+    stamps = [at for at in columns.of("stamp") if at in columns.varied or lone]
     if stamps:
         found = _from_stamps(columns, stamps)
         if len(set(found.clocks) - {""}) > 1 or not (columns.of("clock") or _counter(columns)):
@@ -123,10 +177,11 @@ def find_time(table: Table, allowed: Sequence[int], sample: Sequence[int]) -> Ti
         if columns.of("clock") or _counter(columns):
             return _with_clock(columns, (constant[0],), dates)
     calendar = [part for name in _CALENDAR if (part := columns.named(name)) is not None]
-    if len(set(calendar)) == 3:
-        dates = ["-".join(parts) for parts in zip(*map(columns.texts, calendar), strict=True)]
+    if len(set(calendar)) == 3 or (len(calendar) == 2 and columns.named(_CALENDAR[0]) is None):
+        year = f"{NO_YEAR}-" * (len(calendar) == 2)
+        dates = [year + "-".join(day) for day in zip(*map(columns.texts, calendar), strict=True)]
         return _with_clock(columns, tuple(calendar), dates)
-    return _with_clock(columns, (), [""] * len(table.rows)) if columns.of("clock") else None
+    return _with_clock(columns, (), [""] * len(columns.table.rows)) if columns.of("clock") else None
 
 
 def _intervals(texts: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
@@ -159,16 +214,16 @@ def _counter(columns: _Columns) -> list[int]:
 
 def _with_clock(columns: _Columns, used: tuple[int, ...], dates: Sequence[str]) -> TimeTexts:
     found = TimeTexts(used, dates, [""] * len(dates))
-    if clock := columns.of("clock"):
-        clocks, until = _intervals(columns.texts(clock[0]))
+    if clock := list(texts := columns.clocks()):
+        clocks, until = _intervals(texts[clock[0]])
         if len(clock) > 1 and columns.ends(clock[-1]) and not columns.ends(clock[0]):
-            until = columns.texts(clock[-1])
+            until = texts[clock[-1]]
         ends = columns.ends(clock[0])
         return TimeTexts((*used, clock[0]), _filled_down(dates), clocks, until, named_end=ends)
     if not (counter := _counter(columns)):
         return found
     found = replace(found, columns=(*used, counter[0]), dates=_filled_down(dates))
-    hours, minute = columns.texts(counter[0]), columns.named(_MINUTE)
+    hours, minute = columns.counts(counter[0]), columns.named(_MINUTE)
     if minute is None and ("0" not in hours and "00" not in hours):
         return replace(found, periods=np.array([number(text) for text in hours]))
     minutes = ["00"] * len(hours) if minute is None else columns.texts(minute)
