@@ -4,13 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from hubpact.result.overview import overview
+from hubpact.report import answers, bills, feeder, hubs, market, search, totals
+from hubpact.report.view import View
 from hubpact.result.summary import Summary
 from hubpact.result.table import Table
 from hubpact_experiments import page
 
 
 def render(summary: Summary, tables: Mapping[str, Table], made: Summary) -> str:
-    hubs = overview(summary)["hubs"]
-    bills = page.table(list(hubs), zip(*hubs.values(), strict=True))
-    return page.page(summary["name"] or "Schedule and bills", bills)
+    """A section that the case has nothing for is left out."""
+    view = View(summary, tables)
+    return page.page(
+        answers.title(summary),
+        bills.first_screen(view),
+        totals.sizes(view),
+        hubs.section(view),
+        market.section(view),
+        totals.costs(view),
+        totals.periods(view),
+        feeder.section(view),
+        bills.coalitions(view),
+        search.convergence(view),
+        search.provenance(view, made),
+        subtitle=answers.scope(summary),
+    )

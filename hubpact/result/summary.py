@@ -12,6 +12,7 @@ import numpy as np
 
 from hubpact.result.tables import finite
 from hubpact_coordinator.agreement import relative_gap
+from hubpact_coordinator.feeder.tables import summary as feeder_summary
 from hubpact_core.case.periods import market_names, periods_of, season_time
 from hubpact_core.case.public import PublicCase
 from hubpact_core.schedule import HubSchedule, PeriodSchedule
@@ -50,6 +51,8 @@ def summary_of(solved: Solved) -> Summary:
     }
     if settlement is not None:
         summary |= _settled(settlement)
+    if agreement.feeder is not None:
+        summary["feeder"] = feeder_summary(agreement.feeder, case)
     plain: Summary = to_plain(summary)
     return plain
 

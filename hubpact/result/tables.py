@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from hubpact.result.table import Table, from_rows, length
+from hubpact_coordinator.feeder import tables as feeder
 from hubpact_coordinator.network import Network
 from hubpact_core.arrays import Floats
 from hubpact_core.case.periods import market_names, periods_of, season_time
@@ -43,9 +44,10 @@ class _Clock:
             table["period"] += [self.names[period]] * self.steps
             table["time"] += self.stamps[period]
             for name, cell in zip(columns, cells, strict=True):
-                # Adding zero turns -0.0 into 0.0.
-                is_series = isinstance(cell, np.ndarray)
-                table[name] += np.add(cell, 0.0).tolist() if is_series else [cell] * self.steps  # type: ignore[call-overload]
+                if isinstance(cell, np.ndarray):
+                    table[name] += (cell + 0.0).tolist()  # Adding zero turns -0.0 into 0.0.
+                else:
+                    table[name] += [cell] * self.steps
         if not self.named:
             del table["period"]
         if not any(stamps[0] for stamps in self.stamps):
@@ -66,6 +68,10 @@ def tables_of(solved: Solved) -> dict[str, Table]:
         "periods": _periods(solved),
         "convergence": _convergence(solved),
     }
+    if (outcome := solved.agreement.feeder) is not None:
+        tables["feeder"] = feeder.step_rows(outcome, solved.case)
+        tables["feeder_buses"] = feeder.bus_rows(outcome, solved.case)
+        tables["feeder_branches"] = feeder.branch_rows(outcome, solved.case)
     return {name: table for name, table in tables.items() if length(table) or name in _ALWAYS}
 
 

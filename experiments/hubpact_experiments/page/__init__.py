@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 from importlib.util import find_spec
@@ -81,10 +81,11 @@ def text(words: str) -> Block:
     return Markup('<p class="note">{}</p>').format(words) if words else Block()
 
 
-def columns(*blocks: Block) -> Block:
+def columns(*blocks: Block, wide_first: bool = False) -> Block:
     """Side by side where there is room, else one below the other."""
     cells = (Markup("<div>{}</div>").format(block) for block in blocks if block)
-    return Markup('<div class="columns">{}</div>').format(join(*cells)) if any(blocks) else Block()
+    template = Markup('<div class="columns{}">{}</div>')
+    return template.format(" wide-first" * wide_first, join(*cells)) if any(blocks) else Block()
 
 
 def folded(title: str, *blocks: Block) -> Block:
@@ -129,9 +130,21 @@ def number(value: float | None, places: int | None = None) -> str:
     return f"{value:z,.{decimals([value]) if places is None else places}f}"
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]], labels: int = 1) -> Block:
-    """The first `labels` columns are words, the others figures. Floats are rounded by column."""
+def table(
+    headings: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    labels: int = 1,
+    spare: Collection[str] = (),
+) -> Block:
+    """The first `labels` columns are words, the others figures. Floats are rounded by column.
+
+    A narrow screen leaves out the columns whose headings are `spare`.
+    """
     listed = list(rows)
+    kinds = [
+        ' class="label"' if at < labels else ' class="spare"' if name in spare else ""
+        for at, name in enumerate(headings)
+    ]
     places = [
         decimals(cell for row in listed if isinstance(cell := row[at], float))
         for at in range(len(headings))
@@ -142,7 +155,6 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], labels: int
             number(cell, digits) if cell is None or isinstance(cell, float) else escape(str(cell))
             for cell, digits in zip(row, places, strict=True)
         )
-        kinds = [' class="label"'] * labels + [""] * (len(row) - labels)
         cells = (f"<{tag}{kind}>{cell}</{tag}>" for kind, cell in zip(kinds, shown, strict=True))
         return f"<tr>{''.join(cells)}</tr>"
 

@@ -5,7 +5,7 @@ const touch = matchMedia("(pointer: coarse)").matches;
 
 const axis = {
   automargin: true, gridcolor: "#edf0f3", zerolinecolor: "#9aa5b1", fixedrange: touch,
-  title: { standoff: 8 }, exponentformat: "none", separatethousands: true,
+  title: { standoff: 8, font: { size: 12 } }, ticklabelstandoff: 4, exponentformat: "none", separatethousands: true,
 };
 const look = {
   font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#52606d" },

@@ -1,0 +1,79 @@
+"""How the plan was found, and what made the result."""
+
+from __future__ import annotations
+
+import json
+
+import numpy as np
+
+from hubpact.report import answers
+from hubpact.report.view import View
+from hubpact.result.summary import Summary
+from hubpact_experiments import page
+from hubpact_experiments.page import Block
+
+
+def convergence(view: View) -> Block:
+    if (history := view.tables.get("convergence")) is None:
+        return Block()
+    rounds = history["round"]
+    best, bound, imbalance = (
+        np.array(history[key], dtype=float) for key in ("best_cost", "lower_bound", "imbalance_kw")
+    )
+    lines = [
+        {
+            "name": name,
+            "x": rounds,
+            "y": values,
+            "mode": "lines+markers",
+            "line": {"color": colour, "shape": "hv"},
+            # The last figure may be the only one, and a line needs two.
+            "marker": {
+                "size": [0] * (len(rounds) - 1) + [size],
+                "opacity": 1,
+                "line": {"width": 0},
+            },
+        }
+        for name, values, colour, size in (
+            ("best plan", best, page.TOGETHER, 12),
+            ("lower bound", bound, page.COLOURS[1], 6),
+        )
+    ]
+    mismatch = {
+        "x": rounds,
+        "y": np.where(imbalance > 1e-9, imbalance, np.nan).tolist(),
+        "text": history["phase"],
+        "mode": "lines+markers",
+        "marker": {"size": 4},
+        "line": {"color": page.COLOURS[2], "width": 1},
+    }
+    axis = {"range": [0, 1.02 * rounds[-1] + 0.5]}
+    cost = page.chart("Cost and its proof", lines, x="Round", y=view.money.currency, xaxis=axis)
+    log = {"type": "log", "dtick": 1, "tickformat": ",~g"}
+    title = "Largest mismatch of trades"
+    balance = page.chart(title, [mismatch], x="Round", y="kW", xaxis=axis, yaxis=log)
+    return page.section(
+        "Convergence",
+        page.text(answers.search(view.summary)),
+        page.columns(cost, balance if (imbalance > 1e-9).any() else Block()),
+    )
+
+
+def provenance(view: View, made: Summary) -> Block:
+    versions = ", ".join(f"{name} {release}" for name, release in made["versions"].items())
+    settings = [
+        [key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
+        for key, value in made["settings"].items()
+        if value is not None
+    ]
+    inputs = [list(each) for each in made["inputs"].items()]
+    checked = "Every balance, limit and cost was verified apart from the solver."
+    told = "" if "convergence" in view.tables else answers.search(view.summary)
+    return page.section(
+        "About this run",
+        page.text(f"{told} {checked} Made with {versions}.".strip()),
+        page.columns(
+            page.table(["Setting", "Value"], settings, labels=2) if settings else Block(),
+            page.table(["Input file", "SHA-256"], inputs, labels=2) if inputs else Block(),
+        ),
+    )
