@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from hubpact_core.arrays import Floats
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.series import Series
+from hubpact_core.checker.paths import audit_paths
 from hubpact_core.devices.base import Decisions, per_step
 
 _WHOLE = 1e-6
@@ -24,6 +25,22 @@ class Books:
         self.costs, self.emissions, self.unserved = self.account(), self.account(), self.account()
         self.meters: dict[str, list[tuple[Floats, Floats]]] = defaultdict(list)
         self.failures: list[str] = []
+        self.audits: dict[str, Audit] = {}
+        self.last_checks: list[Callable[[], None]] = []
+        """Rules that wait until every device has booked its flows."""
+        self.forbidden: dict[str, dict[str, set[str]]] = defaultdict(dict)
+
+    def flows_of(self, carrier: str) -> dict[str, Floats]:
+        """kW of a carrier that each device gives; negative where it takes."""
+        flows = {name: audit.flows for name, audit in self.audits.items()}
+        return {name: each[carrier] for name, each in flows.items() if carrier in each}
+
+    def close(self) -> None:
+        """Check the rules that span several devices."""
+        for check in self.last_checks:
+            check()
+        for carrier, forbidden in self.forbidden.items():
+            audit_paths(self, carrier, forbidden)
 
     def account(self) -> dict[str, Floats]:
         """Amounts by name and step, which start at zero."""
@@ -34,10 +51,11 @@ class Audit:
     """One device's part of the books. A rule is worded as what a good schedule does."""
 
     def __init__(self, books: Books, name: str, decisions: Decisions) -> None:
-        self.books, self.name, self.decisions = books, name, decisions
+        self.books, self.name, self.decisions = books, name, dict(decisions)
         self.horizon, self.tolerance = books.case.time, books.tolerance
         self.hours = self.horizon.step_hours
         self.flows = books.account()
+        books.audits.setdefault(name, self)
 
     def series(self, series: Series | None) -> Floats:
         return per_step(series, self.horizon)
@@ -46,6 +64,10 @@ class Audit:
         """A power or energy of the plan, checked against its bounds."""
         self.between(f"keeps {name} within its limits", self.decisions[name], lower, upper)
         return self.decisions[name]
+
+    def report(self, name: str, values: Floats) -> None:
+        """Show a figure that follows from its decisions beside them in the results."""
+        self.decisions[name] = values
 
     def switch(self, name: str) -> Floats:
         """An on/off decision of the plan, checked to be 0 or 1."""
@@ -75,11 +97,14 @@ class Audit:
         self.flows[carrier] += power
 
     def meter(self, carrier: str, bought: Floats, sold: Floats) -> None:
+        lost = self.books.case.cut_off(carrier, self.horizon)
+        self.equal("stays off in an outage", (bought + sold) * lost, 0.0)
         self.books.meters[carrier].append((bought, sold))
 
     def pay(self, kind: str, price: Floats | float, power: Floats) -> None:
         """Book `price` for each kWh of `power` as a cost of this kind."""
-        self.charge(kind, price * power * self.hours)
+        if np.any(price):
+            self.charge(kind, price * power * self.hours)
 
     def charge(self, kind: str, money: Floats) -> None:
         """Book an amount of money in each step."""

@@ -93,6 +93,7 @@ def _verify_period(
         audits[TRADE].equal(f"delivers the agreed {carrier}", net, agreed)
         injection += net if carrier == "electricity" else 0.0
 
+    books.close()
     balances = books.account()
     for audit in audits.values():
         for carrier, flow in audit.flows.items():

@@ -12,6 +12,7 @@ from pydantic import Field
 from hubpact_core.arrays import Floats
 from hubpact_core.case.base import Table
 from hubpact_core.case.horizon import Horizon
+from hubpact_core.case.invest import Invest
 from hubpact_core.case.series import FileSeries, Series
 
 if TYPE_CHECKING:
@@ -37,6 +38,11 @@ def per_step(series: Series | None, horizon: Horizon) -> Floats:
     return np.broadcast_to(values, (horizon.steps,))
 
 
+def path_decision(carrier: str, sink: str) -> str:
+    """The decision in which a source with a forbidden path says what it sends to `sink`."""
+    return f"{carrier} to {sink}"
+
+
 class Device(Table):
     """The keys of a device, its constraints (`build`), and their second statement (`audit`).
 
@@ -44,6 +50,8 @@ class Device(Table):
     """
 
     kind: str
+    invest: Invest | None = None
+    """Makes it a candidate, whose size is chosen."""
 
     SIZED: ClassVar[tuple[str, ...]] = ()
     """The keys that grow with the device's size. The first is its rating."""
@@ -63,6 +71,16 @@ class Device(Table):
     def faults(self, horizon: Horizon) -> Iterator[Fault]:
         """What is wrong with its keys taken together, once its series have been read."""
         return iter(())
+
+    def faults_among(self, devices: Mapping[str, Device]) -> Iterator[Fault]:
+        """What is wrong with the names that it gives of its hub's other devices."""
+        return iter(())
+
+    @property
+    def rating(self) -> float | None:
+        """Its size in kW or kWh, where one number states it."""
+        size = getattr(self, self.SIZED[0]) if self.SIZED else None
+        return float(size) if isinstance(size, int | float) else None
 
     def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
         """The keys that start its next horizon where this one stands after `steps` steps."""

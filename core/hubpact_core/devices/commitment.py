@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
+from collections.abc import Iterator
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from hubpact_core.arrays import Floats, Terms
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.devices.base import Amount, Decisions, Device
+from hubpact_core.devices.base import Amount, Decisions, Device, Fault
 
 if TYPE_CHECKING:
     from hubpact_core.checker.audit import Audit
     from hubpact_core.model.device import DeviceModel
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-3
+"""Of a step, so that three steps of 0.333333 h make an hour."""
 
 
 def steps_covering(hours: float, horizon: Horizon) -> int:
@@ -30,9 +33,11 @@ class Committed(Device):
     on[t] - on[t-1] = start[t] - stop[t]
     sum of start over the last min_up_hours <= on[t]
     sum of stop over the last min_down_hours <= 1 - on[t]
+    -ramp_down * hours <= output[t] - output[t-1] <= ramp_up * hours
+    but a start may always reach the minimum output, and a stop leave it
     cost = start_cost * start + stop_cost * stop
 
-    These sums describe the convex hull of the allowed patterns, so the relaxation is tight.
+    The sums describe the convex hull of the allowed patterns, so the relaxation is tight.
     """
 
     start_cost: Amount = 0.0
@@ -47,17 +52,71 @@ class Committed(Device):
     """Its state before the first step."""
     hours_in_state: Amount | None = None
     """How long it has been in that state; long enough to leave it at once, if left out."""
+    must_run: bool = False
+    """It is on in every step."""
+    ramp_up: Amount | None = None
+    """Most kW per hour by which its output rises; no limit if left out."""
+    ramp_down: Amount | None = None
+    """Most kW per hour by which its output falls; no limit if left out."""
+    initial_output: Amount | None = None
+    """kW before the first step, for the ramps. If left out: 0 if it was off, else free."""
+
+    SIZED: ClassVar[tuple[str, ...]] = ("ramp_up", "ramp_down", "initial_output")
+    OUTPUT: ClassVar[str]
+    """The decision that the ramps limit."""
+
+    @property
+    @abstractmethod
+    def output_range(self) -> tuple[float, float]:
+        """The least and the most kW of that output while it is on."""
 
     @property
     def remembers(self) -> bool:
         """Whether being on in one step matters to the next."""
         return any((self.start_cost, self.stop_cost, self.min_up_hours, self.min_down_hours))
 
-    def build_commitment(self, model: DeviceModel) -> Terms:
-        """Add the rules above, and return `on`."""
-        on = model.switch("on")
-        if not self.remembers:
-            return on
+    @property
+    def commits(self) -> bool:
+        """Whether it needs an on/off decision."""
+        return self.remembers or self.output_range[0] > 0
+
+    @property
+    def ramps(self) -> dict[int, float]:
+        """The limits that it has, by the sign of the change."""
+        limits = {1: self.ramp_up, -1: self.ramp_down}
+        return {sign: limit for sign, limit in limits.items() if limit is not None}
+
+    @property
+    def output_before(self) -> float | None:
+        """kW before the first step, where that is known."""
+        return 0.0 if self.commits and not self.initially_on else self.initial_output
+
+    def faults(self, horizon: Horizon) -> Iterator[Fault]:
+        least, most = self.output_range
+        if self.initial_output and self.commits and not self.initially_on:
+            yield "initial_output", "is above 0, but the unit was off", "Set initially_on = true."
+        elif self.initial_output is not None and not (
+            least * self.initially_on <= self.initial_output <= most
+        ):
+            yield "initial_output", "is outside its range", f"Give kW from {least:g} to {most:g}."
+        paused = math.inf if self.hours_in_state is None else self.hours_in_state
+        if self.must_run and not self.initially_on and paused < self.min_down_hours:
+            found = f"cannot hold: it has been off for {paused:g} h of {self.min_down_hours:g} h"
+            yield "must_run", found, "Set initially_on = true, or raise hours_in_state."
+
+    def build_operation(self, model: DeviceModel, output: Terms) -> Terms | None:
+        """Add the rules above, and return `on` if it commits."""
+        on = model.switch("on") if self.commits else None
+        changes: dict[int, Terms] = {}
+        if on is not None and (self.remembers or self.ramps):
+            changes = self._build_changes(model, on)
+        if on is not None and self.must_run:
+            model.equal(on, 1.0)
+        for sign in self.ramps:
+            self._build_ramp(model, output, sign, on, changes.get(sign))
+        return on
+
+    def _build_changes(self, model: DeviceModel, on: Terms) -> dict[int, Terms]:
         start, stop = model.count("start"), model.count("stop")
         model.equal(on - model.previous(on, float(self.initially_on)), start - stop)
         up, down = (
@@ -71,27 +130,61 @@ class Committed(Device):
             kept = steps_covering(owed - self.hours_in_state, model.horizon)
             model.equal(on[:kept], float(self.initially_on))
         model.charge(self.start_cost * start + self.stop_cost * stop)
+        return {1: start, -1: stop}
+
+    def _build_ramp(
+        self, model: DeviceModel, output: Terms, sign: int, on: Terms | None, switched: Terms | None
+    ) -> None:
+        ruled = slice(1 if self.output_before is None else 0, None)
+        change = sign * (output - model.previous(output, (self.output_before or 0) * model.share))
+        ramp = self.ramps[sign] * model.hours
+        leap = max(ramp, self.output_range[0])
+        if on is None or switched is None or model.candidate:
+            model.at_most(change[ruled], leap * model.share)
+        if on is not None and switched is not None:
+            running = on if sign > 0 else model.previous(on, float(self.initially_on))
+            room = model.size(ramp) if model.candidate else ramp * running
+            model.at_most(change[ruled], (room + (leap - ramp) * switched)[ruled])
+
+    def audit_operation(self, audit: Audit, output: Floats) -> Floats:
+        """Check runs, pauses and ramps, book starts and stops, and return `on`."""
+        on, change = np.ones(len(output)), np.zeros(len(output))
+        if self.commits:
+            on = audit.switch("on")
+            change = np.diff(on, prepend=float(self.initially_on))
+            self._audit_spells(audit, on)
+            audit.charge("starts", self.start_cost * (change > 0) + self.stop_cost * (change < 0))
+        before = output[0] if self.output_before is None else self.output_before
+        for sign, per_hour in self.ramps.items():
+            limit = np.maximum(per_hour * audit.hours, self.output_range[0] * (change == sign))
+            rule = f"keeps to its ramp {'up' if sign > 0 else 'down'}"
+            audit.at_most(rule, sign * np.diff(output, prepend=before), limit)
         return on
 
-    def audit_commitment(self, audit: Audit) -> Floats:
-        """Check the lengths of runs and pauses, book starts and stops, and return `on`."""
-        on = audit.switch("on")
+    def _audit_spells(self, audit: Audit, on: Floats) -> None:
+        if self.must_run and not on.all():
+            audit.fail("must run, but is off", int(on.argmin()))
         step = 0
         for running, hours, steps in self._spells(on, audit.horizon)[:-1]:
             step += steps
             least = self.min_up_hours if running else self.min_down_hours
-            if hours < least - _ROUNDING:
+            if hours < least - 2 * _ROUNDING * audit.hours:
                 state = "on" if running else "off"
                 audit.fail(f"is {state} for {hours:g} h, under its minimum of {least:g} h", step)
-        change = np.diff(on, prepend=float(self.initially_on))
-        audit.charge("starts", self.start_cost * (change > 0) + self.stop_cost * (change < 0))
-        return on
 
     def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        if "on" not in decisions:
-            return {}
-        running, hours, _ = self._spells(decisions["on"][:steps], horizon)[-1]
-        return {"initially_on": running, "hours_in_state": None if math.isinf(hours) else hours}
+        state: dict[str, object] = {}
+        running = True
+        if "on" in decisions:
+            running, hours, _ = self._spells(decisions["on"][:steps], horizon)[-1]
+            state = {
+                "initially_on": running,
+                "hours_in_state": None if math.isinf(hours) else hours,
+            }
+        if self.ramps or self.initial_output is not None:
+            output = np.clip(decisions[self.OUTPUT][steps - 1], *self.output_range)
+            state["initial_output"] = float(output) * running
+        return state
 
     def _spells(self, on: Floats, horizon: Horizon) -> list[tuple[bool, float, int]]:
         """Each run or pause: its state, its hours (with those before the horizon), its steps."""

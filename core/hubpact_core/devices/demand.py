@@ -1,29 +1,54 @@
-"""A load, which may be moved in time or shed."""
+"""A load, and the ways in which it can respond: shifting, elasticity, curtailment, shedding."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from hubpact_core.arrays import Floats, Terms
+from hubpact_core.case.base import Table
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.series import Series
-from hubpact_core.devices.base import Amount, Carrier, Device, Fault, Fraction
+from hubpact_core.devices.base import (
+    Amount,
+    Carrier,
+    Decisions,
+    Device,
+    Fault,
+    Fraction,
+    Positive,
+    per_step,
+)
 
 if TYPE_CHECKING:
     from hubpact_core.checker.audit import Audit
     from hubpact_core.model.device import DeviceModel
 
 
+class Priority(Table):
+    """A part of a load with its own worth."""
+
+    share: Fraction
+    """The fraction of each step's load."""
+    shed_cost: Amount
+    """Currency per kWh of it not served."""
+
+
 class Demand(Device):
     """A load of one carrier.
 
-    served = load + up - down - shed
-    up <= shift_up * load,  down <= shift_down * load,  never both in one step
-    sum of up = sum of down, over each 24 hours
-    shed <= shed_limit * load,  down + shed <= load
-    cost = (shift_cost * down + shed_cost * shed) * hours
+    served = load + up - down - cut + rebound - shed,  and  down + cut + shed <= load
+
+    shifting     up <= shift_up * load,  down <= shift_down * load,  never both in one step
+                 sum of up = sum of down, over each 24 hours
+    elasticity   response = elasticity * (1 - price / reference_price) * load
+                 with shifting it is the least that moves; without, it changes the load
+    curtailment  cut <= curtail_limit * load;  rebound[n] * cut comes back n hours later
+    shedding     shed <= shed_limit * load,  or each priority's share of the load
+    cost = (shift_cost * down + curtail_cost * cut + shed_cost * shed) * hours
     """
 
     kind: Literal["demand"] = "demand"
@@ -39,56 +64,201 @@ class Demand(Device):
     """The fraction of a step's load that may be moved to other steps of its day."""
     shift_cost: Amount = 0.0
     """Currency per kWh moved down."""
+    shift_owed: float = 0.0
+    """kWh moved down before the horizon, which its first day makes up. Rolling windows set it."""
+    elasticity: float = 0.0
+    """The fraction by which the load falls when the price doubles. Its sign is ignored."""
+    elasticity_up: float | None = None
+    """The same for prices below the reference, where that differs."""
+    price: Series | None = None
+    """The tariff that an elastic load responds to, in currency per kWh."""
+    reference_price: Positive | None = None
+    """The price at which it does not respond; the tariff's mean if left out."""
+    curtail_limit: Fraction = 0.0
+    """The fraction of a step's load that may be cut by agreement."""
+    curtail_cost: Amount = 0.0
+    """Currency per kWh cut."""
+    rebound: tuple[Amount, ...] = ()
+    """The fractions of what is cut that come back 1, 2, ... hours later."""
+    rebound_due: tuple[Amount, ...] = ()
+    """kW that come back in the first steps, from earlier cuts. Rolling windows set it."""
     shed_cost: Amount | None = None
     """Currency per kWh not served; the load must be served if left out."""
     shed_limit: Fraction = 1.0
     """The fraction of a step's load that may be shed."""
+    priorities: tuple[Priority, ...] = ()
+    """Parts of the load with shed costs of their own. The cheapest goes first."""
 
     @property
     def shifts(self) -> bool:
         return self.shift_up > 0 and self.shift_down > 0
 
+    @property
+    def sheddable(self) -> dict[str, Priority]:
+        """The parts that may be shed, by the name of their decision."""
+        parts = {f"shed {number}": each for number, each in enumerate(self.priorities, 1)}
+        if self.shed_cost is None:
+            return parts
+        rest = Priority.model_construct(share=self.shed_limit, shed_cost=self.shed_cost)
+        return parts | {"shed rest" if parts else "shed": rest}
+
     def carriers(self) -> set[str]:
         return {self.carrier}
+
+    def response(self, horizon: Horizon) -> Floats:
+        """The fraction by which the tariff raises each step's load; negative where it lowers it."""
+        if self.price is None:
+            return np.zeros(horizon.steps)
+        price = per_step(self.price, horizon)
+        cheaper = 1 - price / (self.reference_price or price.mean())
+        rising = self.elasticity if self.elasticity_up is None else self.elasticity_up
+        limits = (-self.shift_down, self.shift_up) if self.shifts else (-1.0, np.inf)
+        response: Floats = np.abs(np.where(cheaper > 0, rising, self.elasticity)) * cheaper
+        return response.clip(*limits)
+
+    def wanted(self, horizon: Horizon) -> Floats:
+        """kW before any decision."""
+        load = per_step(self.load, horizon)
+        return load if self.shifts else load + self.response(horizon) * load.clip(min=0)
+
+    def rebound_by_lag(self, horizon: Horizon) -> Floats:
+        """The fraction of a cut that comes back 0, 1, ... steps later."""
+        lags = np.round(np.arange(1, len(self.rebound) + 1) / horizon.step_hours, 4)
+        shares = np.zeros(math.ceil(lags.max(initial=0)) + 2)
+        np.add.at(shares, lags.astype(int), np.multiply(self.rebound, 1 - lags % 1))
+        np.add.at(shares, lags.astype(int) + 1, np.multiply(self.rebound, lags % 1))
+        return shares[: 1 + np.flatnonzero(shares).max(initial=0)]
+
+    def _due(self, steps: int) -> Floats:
+        return np.append(self.rebound_due, np.zeros(steps))[:steps]
 
     def faults(self, horizon: Horizon) -> Iterator[Fault]:
         if not self.net:
             remedy = "Set net = true if this meter also counts the site's own generation."
             yield from self.negative(horizon, "load", remedy=remedy)
+        if (shares := sum(each.share for each in self.priorities)) > 1 + 1e-9:
+            yield "priorities", f"the shares add up to {shares:g}", "Keep them to 1 or less."
+        if self.rebound and not self.curtail_limit:
+            yield "curtail_limit", "is needed with a rebound", "Give the fraction that may be cut."
+        if self.price is None:
+            if self.elasticity or self.elasticity_up:
+                yield "price", "is needed with an elasticity", "Give the tariff as a series."
+        elif self.reference_price is None and per_step(self.price, horizon).mean() <= 0:
+            yield "reference_price", "is needed, as the mean price is not above 0", "Give it."
+        elif self.shifts:
+            yield from self._response_faults(horizon)
+
+    def _response_faults(self, horizon: Horizon) -> Iterator[Fault]:
+        load = per_step(self.load, horizon).clip(min=0) * horizon.step_hours
+        for key, sign, room in ("shift_up", -1, self.shift_up), ("shift_down", 1, self.shift_down):
+            forced = sign * self.response(horizon)
+            for day in horizon.days():
+                moved, taken = (load * forced.clip(min=0))[day], (load * room * (forced <= 0))[day]
+                if moved.sum() > taken.sum() * (1 + 1e-9):
+                    message = (
+                        f"the elasticity moves {moved.sum():g} kWh in the day from "
+                        f"{horizon.label(day[0])}, but the other steps can offset {taken.sum():g}"
+                    )
+                    yield key, message, "Raise it, or lower the elasticity."
+                    break
 
     def build(self, model: DeviceModel) -> None:
-        load = model.series(self.load)
+        load = self.wanted(model.horizon)
         flexible = np.maximum(load, 0)
-        model.inject(self.carrier, -load)
+        model.take(self.carrier, flexible + self._due(len(load)))
+        if (load < 0).any():
+            model.give(self.carrier, flexible - load)
+        lowered = []
         if self.shifts:
-            up = model.variable("up", self.shift_up * flexible)
-            down = model.variable("down", self.shift_down * flexible)
-            model.either_or(up, down)
-            for day in model.horizon.days():
-                model.equal(up[day].sum(), down[day].sum())
-            model.inject(self.carrier, down - up)
-            model.pay(self.shift_cost, down)
-        if self.shed_cost is not None:
-            shed = model.variable("shed", self.shed_limit * flexible)
-            model.inject(self.carrier, shed)
-            model.pay(self.shed_cost, shed)
-            if self.shifts and self.shift_down + self.shed_limit > 1:
-                model.at_most(down + shed, flexible)
+            lowered.append(self._build_shifting(model, flexible))
+        if self.curtail_limit:
+            lowered.append(self._build_curtailment(model, flexible))
+        if self.sheddable:
+            lowered.append(self._build_shedding(model, flexible))
+        for each in lowered:
+            model.take(self.carrier, -each)
+        shed = sum(part.share for part in self.sheddable.values())
+        if self.shift_down * self.shifts + self.curtail_limit + shed > 1:
+            model.at_most(sum(lowered), flexible)
+
+    def _build_shifting(self, model: DeviceModel, load: Floats) -> Terms:
+        forced = self.response(model.horizon) * load
+        up = model.variable("up", self.shift_up * load * (forced >= 0), np.maximum(forced, 0))
+        down = model.variable(
+            "down", self.shift_down * load * (forced <= 0), np.maximum(-forced, 0)
+        )
+        model.either_or(up, down)
+        for day in model.horizon.days():
+            owed = self.shift_owed / model.hours if day[0] == 0 else 0.0
+            model.equal(up[day].sum(), down[day].sum() + owed)
+        model.take(self.carrier, up)
+        model.pay(self.shift_cost, down)
+        return down
+
+    def _build_curtailment(self, model: DeviceModel, load: Floats) -> Terms:
+        shares = self.rebound_by_lag(model.horizon)
+        # A later cut would have its rebound fall off the end, and so come free.
+        in_time = np.arange(len(load)) <= len(load) - len(shares)
+        cut = model.variable("cut", self.curtail_limit * load * in_time)
+        for lag in np.flatnonzero(shares[: len(load)]):
+            later = np.concatenate([np.zeros(lag), cut[: len(load) - lag]])
+            model.take(self.carrier, shares[lag] * later)
+        model.pay(self.curtail_cost, cut)
+        return cut
+
+    def _build_shedding(self, model: DeviceModel, load: Floats) -> Terms:
+        parts = []
+        for name, part in self.sheddable.items():
+            parts.append(model.variable(name, part.share * load))
+            model.pay(part.shed_cost, parts[-1])
+        if not self.priorities:
+            return parts[0]
+        shed = model.variable("shed", load)
+        model.equal(shed, sum(parts))
+        return shed
 
     def audit(self, audit: Audit) -> None:
-        load = audit.series(self.load)
-        flexible = load.clip(min=0)
-        up = down = shed = np.zeros_like(load)
+        load = self.wanted(audit.horizon)
+        flexible, steps = load.clip(min=0), len(load)
+        up = down = cut = shed = np.zeros(steps)
         if self.shifts:
-            up = audit.decision("up", flexible * self.shift_up)
-            down = audit.decision("down", flexible * self.shift_down)
-            audit.pay("demand response", self.shift_cost, down)
-        if self.shed_cost is not None:
-            shed = audit.decision("shed", flexible * self.shed_limit)
-            audit.pay("shedding", self.shed_cost, shed)
+            up, down = self._audit_shifting(audit, flexible)
+        if self.curtail_limit:
+            cut = audit.decision("cut", flexible * self.curtail_limit)
+            audit.pay("demand response", self.curtail_cost, cut)
+        rebound = np.convolve(cut, self.rebound_by_lag(audit.horizon))
+        audit.at_most("takes its rebound within the horizon", rebound[steps:].sum(), 0.0)
+        for name, part in self.sheddable.items():
+            shed = shed + audit.decision(name, flexible * part.share)
+            audit.pay("shedding", part.shed_cost, audit.decisions[name])
+        if self.sheddable:
+            audit.report("shed", shed)
             audit.unserved(self.carrier, shed)
+        audit.at_most("moves and sheds no more than its load", down + cut + shed, flexible)
+        served = load + up - down - cut + rebound[:steps] + self._due(steps) - shed
+        audit.inject(self.carrier, -served)
+
+    def _audit_shifting(self, audit: Audit, load: Floats) -> tuple[Floats, Floats]:
+        up = audit.decision("up", load * self.shift_up)
+        down = audit.decision("down", load * self.shift_down)
         audit.not_both("moves load up and down", up, down)
+        response = load * self.response(audit.horizon)
+        audit.at_most("responds to its price", np.abs(response), np.where(response > 0, up, down))
+        owed = self.shift_owed
         for day in audit.horizon.days():
-            audit.equal("moves as much up as down in a day", up[day].sum(), down[day].sum())
-        audit.at_most("moves and sheds no more than its load", down + shed, flexible)
-        audit.inject(self.carrier, -(load + up - down - shed))
+            audit.equal(
+                "moves as much up as down in a day", (up - down)[day].sum(), owed / audit.hours
+            )
+            owed = 0.0
+        audit.pay("demand response", self.shift_cost, down)
+        return up, down
+
+    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
+        state: dict[str, object] = {}
+        if self.shifts:
+            moved = (decisions["down"] - decisions["up"])[:steps].sum() * horizon.step_hours
+            state["shift_owed"] = self.shift_owed + float(moved)
+        if self.rebound:
+            due = np.convolve(decisions["cut"][:steps].clip(min=0), self.rebound_by_lag(horizon))
+            state["rebound_due"] = tuple((due + self._due(len(due)))[steps:].tolist())
+        return state

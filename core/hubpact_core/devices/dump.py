@@ -39,7 +39,7 @@ class Dump(Device):
 
     def build(self, model: DeviceModel) -> None:
         dumped = model.variable("dumped", model.series(self.limit), sized=True)
-        model.inject(self.carrier, -dumped)
+        model.take(self.carrier, dumped)
         model.pay(self.cost, dumped)
 
     def audit(self, audit: Audit) -> None:

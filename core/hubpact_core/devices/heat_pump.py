@@ -54,8 +54,8 @@ class HeatPump(Device):
     def build(self, model: DeviceModel) -> None:
         outputs = {mode: model.variable(mode, self.capacity, sized=True) for mode in self.modes}
         for carrier, cop in self.modes.items():
-            model.inject(carrier, outputs[carrier])
-            model.inject("electricity", -outputs[carrier] / model.series(cop))
+            model.give(carrier, outputs[carrier])
+            model.take("electricity", outputs[carrier] / model.series(cop))
         if self.min_output > 0:
             running = {mode: model.switch(f"{mode} mode") for mode in self.modes}
             for mode, on in running.items():

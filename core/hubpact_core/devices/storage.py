@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from hubpact_core.model.device import DeviceModel
 
 
-class Storage(Device):
-    """Holds one carrier. It ends the horizon at the level it began with.
+class Storing(Device):
+    """What a store shares with its presets. It ends the horizon at the level it began with.
 
     level[t] = level[t-1] * (1 - loss_per_hour) ^ hours
                + (charge_efficiency * charge - discharge / discharge_efficiency) * hours
@@ -33,7 +33,6 @@ class Storage(Device):
     cost = throughput_cost * (charge + discharge) * hours
     """
 
-    kind: Literal["storage"] = "storage"
     carrier: Carrier
     """What it gives back."""
     capacity: Amount
@@ -59,6 +58,10 @@ class Storage(Device):
 
     SIZED = ("capacity", "min_level", "charge_limit", "discharge_limit", "initial_level")
 
+    @property
+    def stored_per_charge(self) -> float:
+        return self.charge_efficiency
+
     def carriers(self) -> set[str]:
         return {self.carrier, self.charge_from or self.carrier}
 
@@ -76,13 +79,13 @@ class Storage(Device):
         discharge = model.variable("discharge", self.discharge_limit, sized=True)
         level = model.variable("level", self.capacity, self.min_level, sized=True)
         kept = (1 - self.loss_per_hour) ** model.hours
-        gained = self.charge_efficiency * charge - discharge / self.discharge_efficiency
+        gained = self.stored_per_charge * charge - discharge / self.discharge_efficiency
         model.equal(level, kept * np.roll(level, 1) + model.hours * gained)
         if self.initial_level is not None:
             model.equal(level[-1], self.initial_level * model.share)
         model.either_or(charge, discharge)
-        model.inject(self.charge_from or self.carrier, -charge)
-        model.inject(self.carrier, discharge)
+        model.take(self.charge_from or self.carrier, charge)
+        model.give(self.carrier, discharge)
         model.pay(self.throughput_cost, charge + discharge)
 
     def audit(self, audit: Audit) -> None:
@@ -92,7 +95,7 @@ class Storage(Device):
         first = level[-1] if self.initial_level is None else self.initial_level
         audit.equal("ends at the level it began with", level[-1], first)
         left = np.append(first, level[:-1]) * (1 - self.loss_per_hour) ** audit.hours
-        stored = charge * audit.hours * self.charge_efficiency
+        stored = charge * audit.hours * self.stored_per_charge
         drawn = discharge * audit.hours / self.discharge_efficiency
         audit.equal("keeps its energy balance", level, left + stored - drawn)
         audit.not_both("charges and discharges", charge, discharge)
@@ -103,3 +106,9 @@ class Storage(Device):
     def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
         level = np.clip(decisions["level"][steps - 1], self.min_level, self.capacity)
         return {"initial_level": float(level)}
+
+
+class Storage(Storing):
+    """Holds any one carrier."""
+
+    kind: Literal["storage"] = "storage"

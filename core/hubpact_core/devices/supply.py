@@ -3,14 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from pydantic import Field
 
+from hubpact_core.arrays import Floats, Terms
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.series import Series
-from hubpact_core.devices.base import Carrier, Device, Efficiency, Fault
+from hubpact_core.devices.base import (
+    Amount,
+    Carrier,
+    Decisions,
+    Device,
+    Efficiency,
+    Fault,
+    Positive,
+    per_step,
+)
 
 if TYPE_CHECKING:
     from hubpact_core.checker.audit import Audit
@@ -22,6 +33,7 @@ class Supply(Device):
 
     flow into the hub = efficiency * bought - sold / efficiency
     cost = (buy_price * bought - sell_price * sold) * hours
+           + peak_price * (the most bought in one step, above peak_so_far)
     never bought and sold in one step
     """
 
@@ -40,36 +52,102 @@ class Supply(Device):
     """Of the transformer or heat exchanger behind the meter, each way."""
     emissions: dict[str, Series] = Field(default_factory=dict)
     """kg of each pollutant per kWh bought."""
+    heating_value: Positive | None = None
+    """kWh per m³ of a fuel sold by volume. All other keys then count m³ for kWh, m³/h for kW."""
+    peak_price: Amount = 0.0
+    """Currency per kW of the highest purchase in each `peak_period`."""
+    peak_period: Literal["horizon", "day", "month"] = "horizon"
+    """How often the peak is charged: once, or for each calendar day or month."""
+    peak_window: Series = 1.0
+    """1 in the steps that count towards the peak, and 0 in the others."""
+    peak_so_far: Amount = 0.0
+    """kW already paid for in the first of those periods. Rolling windows set it."""
 
     SIZED = ("buy_limit", "sell_limit")
+
+    @property
+    def kwh_per_unit(self) -> float:
+        """kWh in one unit of what the meter counts."""
+        return self.heating_value or 1.0
 
     def carriers(self) -> set[str]:
         return {self.carrier}
 
+    def billing_periods(self, horizon: Horizon, steps: int | None = None) -> list[list[int]]:
+        """The steps of each period that has a peak of its own."""
+
+        def period(step: int) -> object:
+            if self.peak_period == "horizon":
+                return None
+            if horizon.start is None:
+                return int((step + 0.01) * horizon.step_hours / 24)
+            return horizon.time(step).timetuple()[: 2 if self.peak_period == "month" else 3]
+
+        return [list(each) for _, each in groupby(range(steps or horizon.steps), period)]
+
     def faults(self, horizon: Horizon) -> Iterator[Fault]:
-        return self.negative(horizon, "buy_limit", "sell_limit")
+        yield from self.negative(horizon, "buy_limit", "sell_limit")
+        if self.peak_period == "month" and horizon.start is None:
+            yield "peak_period", "months need a calendar", "Give time.start."
+        if not np.isin(per_step(self.peak_window, horizon), (0, 1)).all():
+            yield "peak_window", "holds more than 0 and 1", "Give 1 where a step counts, else 0."
 
     def build(self, model: DeviceModel) -> None:
-        bought = model.variable("bought", model.series(self.buy_limit), sized=True)
-        model.inject(self.carrier, self.efficiency * bought)
-        model.pay(model.series(self.buy_price), bought)
-        model.emit(self.emissions, bought)
+        unit = self.kwh_per_unit
+        bought = model.variable("bought", unit * model.series(self.buy_limit), sized=True)
+        model.give(self.carrier, self.efficiency * bought)
+        model.pay(model.series(self.buy_price) / unit, bought)
+        model.emit(self.emissions, bought, unit)
         sold = None
         if self.sell_price is not None:
-            sold = model.variable("sold", model.series(self.sell_limit), sized=True)
-            model.inject(self.carrier, -sold / self.efficiency)
-            model.pay(-model.series(self.sell_price), sold)
+            sold = model.variable("sold", unit * model.series(self.sell_limit), sized=True)
+            model.take(self.carrier, sold / self.efficiency)
+            model.pay(-model.series(self.sell_price) / unit, sold)
             model.either_or(bought, sold)
+        if self.peak_price:
+            self._build_peaks(model, bought)
         model.meter(self.carrier, bought, sold)
 
+    def _build_peaks(self, model: DeviceModel, bought: Terms) -> None:
+        counts, paid = model.series(self.peak_window) > 0, self.peak_so_far * self.kwh_per_unit
+        for steps in self.billing_periods(model.horizon):
+            rise = model.sheet.variables(0.0, np.inf)
+            model.at_most(bought[steps][counts[steps]], paid + rise)
+            model.charge(self.peak_price / self.kwh_per_unit * rise)
+            paid = 0.0
+
     def audit(self, audit: Audit) -> None:
-        bought = audit.decision("bought", audit.series(self.buy_limit))
+        unit = self.kwh_per_unit
+        bought = audit.decision("bought", audit.series(self.buy_limit) * unit)
         sold = np.zeros_like(bought)
-        audit.pay("purchases", audit.series(self.buy_price), bought)
+        audit.pay("purchases", audit.series(self.buy_price), bought / unit)
         if self.sell_price is not None:
-            sold = audit.decision("sold", audit.series(self.sell_limit))
-            audit.pay("sales", -audit.series(self.sell_price), sold)
+            sold = audit.decision("sold", audit.series(self.sell_limit) * unit)
+            audit.pay("sales", -audit.series(self.sell_price), sold / unit)
+        if self.heating_value is not None:
+            audit.report("volume", bought / unit * audit.hours)
+        if self.peak_price:
+            # Each step is charged for what it adds to the peak, so that any window of steps
+            # holds its own part of the charge.
+            for steps, peaks in self._peaks(bought, audit.horizon):
+                money = np.zeros_like(bought)
+                money[steps] = self.peak_price * np.diff(peaks)
+                audit.charge("peak charges", money)
         audit.not_both("buys and sells", bought, sold)
         audit.inject(self.carrier, bought * self.efficiency - sold / self.efficiency)
-        audit.emit(self.emissions, bought)
+        audit.emit(self.emissions, bought / unit)
         audit.meter(self.carrier, bought, sold)
+
+    def _peaks(self, bought: Floats, horizon: Horizon) -> Iterator[tuple[list[int], Floats]]:
+        """Each billing period's steps, with its peak before the first of them and after each."""
+        counted = bought / self.kwh_per_unit * per_step(self.peak_window, horizon)
+        for steps in self.billing_periods(horizon):
+            before = self.peak_so_far if steps[0] == 0 else 0.0
+            yield steps, np.maximum.accumulate(np.append(before, counted[steps]))
+
+    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
+        if not self.peak_price:
+            return {}
+        since = self.billing_periods(horizon, steps + 1)[-1][0]
+        running = {each[0]: peaks for each, peaks in self._peaks(decisions["bought"], horizon)}
+        return {"peak_so_far": float(running[since][steps - since]) if since < steps else 0.0}

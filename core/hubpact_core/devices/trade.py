@@ -38,7 +38,8 @@ class Trade(Table):
         """Add the rules above, after the hub's supplies, and return the net export."""
         imported = model.variable(f"{carrier} imported", self.limit)
         exported = model.variable(f"{carrier} exported", self.limit)
-        model.inject(carrier, self.efficiency * imported - exported / self.efficiency)
+        model.give(carrier, self.efficiency * imported)
+        model.take(carrier, exported / self.efficiency)
         model.pay(self.fee, imported)
         model.either_or(imported, exported)
         if not self.resale:

@@ -11,6 +11,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from hubpact_core.arrays import Floats, Terms
 from hubpact_core.solver.compile import linear_terms
 
 _PASSES = 2
@@ -35,6 +38,20 @@ def tighten(balances: Sequence[Any], exclusive: Sequence[tuple[Any, Any]]) -> No
     # end, and the case reader refuses the latter. So some optimum does not do it.
     for row in rows:
         _tighten_row(*row, rivals, skip_unlimited=True)
+
+
+def largest(terms: Terms) -> Floats:
+    """The most that each linear expression can be, by its variables' bounds."""
+    return np.array(
+        [
+            constant
+            + sum(
+                factor * (_limit(variable.ub) if factor > 0 else variable.lb)
+                for variable, factor in zip(variables, coefficients, strict=True)
+            )
+            for variables, coefficients, constant in map(linear_terms, terms)
+        ]
+    )
 
 
 def _tighten_row(

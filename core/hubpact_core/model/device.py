@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,7 +19,7 @@ class DeviceModel:
     """One device's part of a period. Variables come as arrays with one element a step."""
 
     def __init__(self, period: PeriodModel, name: str, share: Any = 1.0) -> None:
-        self.period, self.name = period, name
+        self.period, self.sheet, self.name = period, period.sheet, name
         self.share = share
         """How much of the device's stated size exists: 1, or the variable of an investment."""
         self.horizon = period.case.time
@@ -28,18 +29,50 @@ class DeviceModel:
     def series(self, series: Series | None) -> Floats:
         return per_step(series, self.horizon)
 
+    @property
+    def candidate(self) -> bool:
+        """Whether its size is a decision."""
+        return not isinstance(self.share, float)
+
+    def size(self, full: ArrayLike) -> Terms:
+        """For each step, the share that exists of what is `full` at the device's stated size."""
+        return np.asarray(full * np.full(self.horizon.steps, self.share, dtype=object))
+
     def variable(
         self, name: str, upper: ArrayLike, lower: ArrayLike = 0.0, *, sized: bool = False
     ) -> Terms:
         """A power or an energy. The bounds of a `sized` one grow with the device."""
+        return self.record(name, self.helper(upper, lower, sized=sized))
+
+    def helper(self, upper: ArrayLike, lower: ArrayLike = 0.0, *, sized: bool = False) -> Terms:
+        """A variable that only the model needs, and no plan holds."""
         lower, upper, _ = np.broadcast_arrays(lower, upper, np.zeros(self.horizon.steps))
-        candidate = sized and not isinstance(self.share, float)
-        terms = self.period.sheet.variables(0.0 if candidate else lower, upper)
-        if candidate:
+        grows = sized and self.candidate
+        terms = self.sheet.variables(0.0 if grows else lower, upper)
+        if grows:
             limited = np.isfinite(upper)
-            self.at_most(terms[limited], self._shares(upper[limited]))
-            self.at_most(self._shares(lower[lower > 0]), terms[lower > 0])
-        return self.record(name, terms)
+            self.at_most(terms[limited], self.size(np.where(limited, upper, 0.0))[limited])
+            self.at_most(self.size(lower)[lower > 0], terms[lower > 0])
+        return terms
+
+    def square(self, term: Terms, size: Terms, span: tuple[float, float], error: float) -> Terms:
+        """A variable for term^2 / size, at most `error` too low. At full size, `term` is in `span`.
+
+        Dividing by the size that is on (the perspective) keeps a relaxation from gaining by
+        running a fraction of a unit. `solver.curves` makes the final plan exact.
+        """
+        full = size[0].ub
+        argument = self.helper(max(span[1], 0.0), min(span[0], 0.0))
+        self.equal(argument, term)
+        low, high = span[0] / full, span[1] / full
+        value = self.helper(max(low**2, high**2) * full)
+        # A tangent is too low by the square of the distance from where it touches.
+        tangents = max(1, math.ceil((high - low) / (2 * math.sqrt(error / full)))) if error else 1
+        for point in low + (high - low) * (np.arange(tangents) + 0.5) / tangents:
+            self.at_most(float(2 * point) * argument - float(point**2) * size, value)
+        self.at_most(value, float(low + high) * argument - float(low * high) * size)
+        self.sheet.squares.extend(zip(value, argument, size, strict=True))
+        return value
 
     def count(self, name: str) -> Terms:
         """A number from 0 to 1 that the switches make whole, such as a start."""
@@ -63,18 +96,27 @@ class DeviceModel:
         """`variable` is zero while off, and at least `least` (at full size) while on."""
         self.period.gates.append((variable, on))
         if least > 0:
-            self.at_most(least * (on - 1) + self._shares(np.full(len(on), least)), variable)
+            self.at_most(least * (on - 1) + self.size(least), variable)
 
     def either_or(self, one: Terms, other: Terms) -> None:
         """These two variables are never both above zero in one step."""
         self.period.either_or.append((one, other))
 
-    def inject(self, carrier: str, power: Terms) -> None:
-        """kW given to the hub; negative where it is taken."""
-        self.period.flows[carrier].append(power)
+    def give(self, carrier: str, power: Terms) -> None:
+        """Add to the kW that it gives to the hub, which in sum are never negative."""
+        given = self.period.given[carrier]
+        given[self.name] = given[self.name] + power if self.name in given else power
+
+    def take(self, carrier: str, power: Terms) -> None:
+        """Add to the kW that it takes from the hub, which in sum are never negative."""
+        taken = self.period.taken[carrier]
+        taken[self.name] = taken[self.name] + power if self.name in taken else power
 
     def meter(self, carrier: str, bought: Terms, sold: Terms | None) -> None:
-        """Declare variables as what passes a supply's meter."""
+        """Declare variables as what passes a supply's meter, which is nothing in an outage."""
+        lost = self.period.case.cut_off(carrier, self.horizon)
+        for variable in (*bought[lost], *(() if sold is None else sold[lost])):
+            variable.setub(0.0)
         self.period.meters[carrier].append((bought, sold))
 
     def pay(self, price: Floats | float, power: Terms) -> None:
@@ -86,14 +128,14 @@ class DeviceModel:
         """Pay the sum of `money`."""
         self.period.costs.extend(money.flat)
 
-    def emit(self, factors: Mapping[str, Series], power: Terms) -> None:
-        """Emit `factors` kg for each kWh of `power`, at the case's prices."""
+    def emit(self, factors: Mapping[str, Series], power: Terms, per: float = 1.0) -> None:
+        """Emit `factors` kg for every `per` kWh of `power`, at the case's prices."""
         for pollutant, factor in factors.items():
             price = self.period.case.emission_price.get(pollutant, 0.0)
-            self.pay(price * self.series(factor), power)
+            self.pay(price / per * self.series(factor), power)
 
     @staticmethod
-    def previous(terms: Terms, first: float) -> Terms:
+    def previous(terms: Terms, first: Any) -> Terms:
         """The terms of the step before, with `first` before the horizon."""
         return np.concatenate([np.array([first], dtype=object), terms[:-1]])
 
@@ -104,6 +146,3 @@ class DeviceModel:
         for step in range(len(terms)):
             sums[step] = terms[max(0, step - steps + 1) : step + 1].sum()
         return sums
-
-    def _shares(self, full: Floats) -> Terms:
-        return np.asarray(full * np.full(len(full), self.share, dtype=object))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pyomo.core import quicksum
 from hubpact_core.arrays import Terms
 from hubpact_core.case.public import PublicCase
 from hubpact_core.model.bounds import tighten
+from hubpact_core.model.paths import route
 from hubpact_core.model.sheet import Sheet
 
 
@@ -22,7 +24,12 @@ class PeriodModel:
         self.sheet, self.case, self.switches = sheet, case, switches
         self.decisions: dict[str, dict[str, Terms]] = defaultdict(dict)
         """By device, then by name: what is read back into the schedule."""
-        self.flows: dict[str, list[Terms]] = defaultdict(list)
+        self.given: dict[str, dict[str, Terms]] = defaultdict(dict)
+        self.taken: dict[str, dict[str, Terms]] = defaultdict(dict)
+        """By carrier, then by device: kW."""
+        self.pipes: list[tuple[str, set[str], Terms]] = []
+        self.forbidden: dict[str, dict[str, set[str]]] = defaultdict(dict)
+        """By carrier, then by source: the devices that it may not feed."""
         self.meters: dict[str, list[tuple[Terms, Terms | None]]] = defaultdict(list)
         self.exports: dict[str, Terms] = {}
         self.costs: list[Any] = []
@@ -40,13 +47,27 @@ class PeriodModel:
             net = net - bought if sold is None else net - bought + sold
         return net
 
+    def net(self, carrier: str, devices: Container[str] | None = None) -> Terms:
+        """kW that some devices, or all, give less what they take."""
+        net: Terms = np.zeros(self.case.time.steps)
+        for sign, flows in (1, self.given[carrier]), (-1, self.taken[carrier]):
+            for name, flow in flows.items():
+                if devices is None or name in devices:
+                    net = net + flow if sign > 0 else net - flow
+        return net
+
     def close(self) -> None:
         """State the balances, then the on/off and either-or rules on the bounds they imply."""
-        balances = [sum(flows[1:], flows[0]) for flows in self.flows.values()]
+        balances = [self.net(carrier) for carrier in self.given | self.taken]
         for balance in balances:
             self.sheet.equal(balance, 0.0)
         pairs = [pair for one, other in self.either_or for pair in zip(one, other, strict=True)]
         tighten([step for balance in balances for step in balance], pairs)
+        for carrier, devices, limit in self.pipes:
+            self.sheet.at_most(self.net(carrier, devices), limit)
+            self.sheet.at_most(-limit, self.net(carrier, devices))
+        for carrier, forbidden in self.forbidden.items():
+            route(self, carrier, forbidden)
         for flow, on in self.gates:
             self.sheet.at_most(flow, _most(flow) * on)
         for one, other in self.either_or:

@@ -20,6 +20,7 @@ class Sheet:
         self.pyomo = ConcreteModel()
         self.pyomo.rules = ConstraintList()
         self.either_or: list[tuple[Any, Any, Any]] = []
+        self.squares: list[tuple[Any, Any, Any]] = []
         self._unitless: list[Any] = []
         self._arrays = 0
 

@@ -1,0 +1,234 @@
+"""Electric vehicles that charge, and may discharge, while they are parked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from pydantic import Field
+
+from hubpact_core.arrays import Floats, Indices, Terms
+from hubpact_core.case.base import Table
+from hubpact_core.case.horizon import Horizon
+from hubpact_core.devices.base import Amount, Carrier, Decisions, Efficiency, Fault
+from hubpact_core.devices.clock import ROUNDING, Hour, Timed
+
+if TYPE_CHECKING:
+    from hubpact_core.checker.audit import Audit
+    from hubpact_core.model.device import DeviceModel
+
+
+class Vehicle(Table):
+    """One vehicle, or several that are alike."""
+
+    arrival: Hour
+    """The time of day at which it is plugged in, in hours."""
+    departure: Hour
+    """The time of day at which it leaves; on the next day, if before the arrival."""
+    capacity: Amount
+    """Most kWh in its battery."""
+    arrival_level: Amount
+    """kWh on arrival."""
+    departure_level: Amount | None = None
+    """Least kWh on leaving; as much as on arrival if left out."""
+    min_level: Amount = 0.0
+    """Least kWh while it is parked."""
+    charge_limit: Amount
+    """Most kW taken from the hub."""
+    discharge_limit: Amount = 0.0
+    """Most kW given to the hub. Above 0, it is vehicle-to-grid."""
+    count: int = Field(default=1, ge=1, le=10_000)
+    """How many such vehicles there are."""
+
+    @property
+    def wanted(self) -> float:
+        return self.arrival_level if self.departure_level is None else self.departure_level
+
+
+@dataclass(frozen=True)
+class Stay:
+    """The part of one visit that lies in the horizon."""
+
+    steps: Indices
+    parked: Floats
+    """The share of each of those steps for which the vehicle is there."""
+    first_level: float
+    last_level: float
+    """The least level after the last of the steps."""
+
+
+class CarPark(Timed):
+    """Chargers with a timetable. For each vehicle, while it is parked:
+
+    level[t] = level[t-1] + (charge_efficiency * charge - discharge / discharge_efficiency) * hours
+    min_level <= level <= capacity;  it arrives with arrival_level and leaves with departure_level
+    charge and discharge are limited in proportion to the part of the step that it is there
+    never charge and discharge in one step
+    cost = (wear_cost * discharge + throughput_cost * (charge + discharge)) * hours
+    """
+
+    kind: Literal["car_park"] = "car_park"
+    carrier: Carrier = "electricity"
+    """What the vehicles charge from."""
+    vehicles: tuple[Vehicle, ...] = Field(min_length=1)
+    """The timetable."""
+    charge_efficiency: Efficiency = 1.0
+    """kWh stored per kWh taken."""
+    discharge_efficiency: Efficiency = 1.0
+    """kWh given per kWh drawn from a battery."""
+    wear_cost: Amount = 0.0
+    """Currency per kWh discharged."""
+    throughput_cost: Amount = 0.0
+    """Currency per kWh charged or discharged."""
+    initial_levels: dict[str, Amount] = Field(default_factory=dict)
+    """kWh of those parked at the start, by name ("vehicle 1"). Rolling windows set it."""
+
+    def carriers(self) -> set[str]:
+        return {self.carrier}
+
+    def fleet(self) -> dict[str, Vehicle]:
+        """Every single vehicle, by the name that it has in the results."""
+        each = [vehicle for vehicle in self.vehicles for _ in range(vehicle.count)]
+        return {f"vehicle {number}": vehicle for number, vehicle in enumerate(each, 1)}
+
+    def stays(self, name: str, vehicle: Vehicle, horizon: Horizon) -> Iterator[Stay]:
+        """Where the horizon cuts a visit, the level there is that of charging at an even pace."""
+        hours, taken = horizon.step_hours, np.zeros(horizon.steps, dtype=bool)
+        windows = self.windows(vehicle.arrival, vehicle.departure, horizon)
+        cycle = self.wraps(horizon) and bool(windows) and windows[0][0] > -ROUNDING
+        for arrival, departure in windows:
+            begin = max(arrival, 0.0)
+            end = departure if cycle else min(departure, horizon.steps * hours)
+            pace = (arrival, departure), (vehicle.arrival_level, vehicle.wanted)
+            first, last = np.interp([begin, end], *pace).tolist()
+            if arrival < -ROUNDING:
+                first = self.initial_levels.get(name, first)
+            steps = np.arange(
+                math.floor((begin + ROUNDING) / hours), math.ceil((end - ROUNDING) / hours)
+            )
+            parked = np.minimum(steps + 1, end / hours) - np.maximum(steps, begin / hours)
+            # A step has one level for each vehicle, so it belongs to the first visit in it.
+            free = ~taken[steps % horizon.steps] & (steps < steps[:1].sum() + horizon.steps)
+            steps, parked = steps[free] % horizon.steps, parked[free]
+            taken[steps] = True
+            if end < departure - ROUNDING:
+                last = min(last, first + self._most_gained(vehicle, parked, horizon))
+            if len(steps):
+                yield Stay(steps, parked, first, last)
+
+    def _most_gained(self, vehicle: Vehicle, parked: Floats, horizon: Horizon) -> float:
+        hours = float(parked.sum()) * horizon.step_hours
+        return vehicle.charge_limit * self.charge_efficiency * hours
+
+    def faults(self, horizon: Horizon) -> Iterator[Fault]:
+        for at, vehicle in enumerate(self.vehicles):
+            for key, message, remedy in self._vehicle_faults(vehicle, horizon):
+                yield f"vehicles[{at}].{key}", message, remedy
+        fleet = self.fleet()
+        for name in self.initial_levels.keys() - fleet.keys():
+            remedy = f'They are "vehicle 1" to "vehicle {len(fleet)}".'
+            yield "initial_levels", f"names no vehicle: {name!r}", remedy
+
+    def _vehicle_faults(self, vehicle: Vehicle, horizon: Horizon) -> list[Fault]:
+        found = list(self.window_faults("departure", vehicle.arrival, vehicle.departure))
+        for key in ("arrival_level", "departure_level"):
+            level, low, high = getattr(vehicle, key), vehicle.min_level, vehicle.capacity
+            if level is not None and not low <= level <= high:
+                found += [
+                    (key, "is outside the battery's range", f"Give kWh, {low:g} to {high:g}.")
+                ]
+        if found:
+            return found
+        visits = [
+            (vehicle.arrival_level, vehicle.wanted, np.array((end - begin) / horizon.step_hours))
+            for begin, end in self.windows(vehicle.arrival, vehicle.departure, horizon)
+        ]
+        visits += [
+            (s.first_level, s.last_level, s.parked) for s in self.stays("", vehicle, horizon)
+        ]
+        for first, last, parked in visits:
+            if (reached := first + self._most_gained(vehicle, parked, horizon)) < last * (1 - 1e-9):
+                hours = parked.sum() * horizon.step_hours
+                message = (
+                    f"the vehicle cannot reach {last:g} kWh: {hours:g} h"
+                    f" at {vehicle.charge_limit:g} kW bring it from {first:g} to {reached:g} kWh"
+                )
+                return [("departure_level", message, "Lower it, or charge longer or faster.")]
+        return []
+
+    def build(self, model: DeviceModel) -> None:
+        away = np.full(model.horizon.steps, model.sheet.variables(0.0, 0.0)[0])
+        flows = [self._build_vehicle(model, *each, away) for each in self.fleet().items()]
+        totals = []
+        for each in np.moveaxis(np.array(flows), 0, -1):
+            # One variable for the whole park keeps the hub's balance short.
+            totals.append(model.helper([sum(flow.ub for flow in step) for step in each]))
+            model.equal(totals[-1], each.sum(axis=1))
+        charge, discharge = totals
+        model.take(self.carrier, charge)
+        model.give(self.carrier, discharge)
+        model.pay(self.throughput_cost, charge)
+        model.pay(self.throughput_cost + self.wear_cost, discharge)
+
+    def _build_vehicle(
+        self, model: DeviceModel, name: str, vehicle: Vehicle, away: Terms
+    ) -> tuple[Terms, Terms]:
+        charges, discharges, levels = (
+            model.record(f"{name} {what}", away.copy()) for what in ("charge", "discharge", "level")
+        )
+        for stay in self.stays(name, vehicle, model.horizon):
+            least = np.full(len(stay.steps), vehicle.min_level)
+            least[-1] = max(least[-1], stay.last_level)
+            levels[stay.steps] = level = model.sheet.variables(least, vehicle.capacity)
+            charges[stay.steps] = model.sheet.variables(0.0, vehicle.charge_limit * stay.parked)
+            gained = self.charge_efficiency * charges[stay.steps]
+            if vehicle.discharge_limit > 0:
+                discharge = model.sheet.variables(0.0, vehicle.discharge_limit * stay.parked)
+                model.either_or(charges[stay.steps], discharge)
+                discharges[stay.steps] = discharge
+                gained = gained - discharge / self.discharge_efficiency
+            model.equal(level, model.previous(level, stay.first_level) + model.hours * gained)
+        return charges, discharges
+
+    def audit(self, audit: Audit) -> None:
+        flows = [self._audit_vehicle(audit, *each) for each in self.fleet().items()]
+        charge, discharge = np.sum(flows, axis=0)
+        audit.report("charge", charge)
+        audit.report("discharge", discharge)
+        audit.report("level", np.sum([audit.decisions[f"{n} level"] for n in self.fleet()], axis=0))
+        audit.inject(self.carrier, discharge - charge)
+        audit.pay("operation", self.throughput_cost, charge + discharge)
+        audit.pay("battery wear", self.wear_cost, discharge)
+
+    def _audit_vehicle(self, audit: Audit, name: str, vehicle: Vehicle) -> tuple[Floats, Floats]:
+        stays = list(self.stays(name, vehicle, audit.horizon))
+        parked, before, owed = np.zeros((3, audit.horizon.steps))
+        for stay in stays:
+            parked[stay.steps] = stay.parked
+            before[stay.steps] = [
+                stay.first_level,
+                *audit.decisions[f"{name} level"][stay.steps[:-1]],
+            ]
+            owed[stay.steps[-1]] = stay.last_level
+        charge = audit.decision(f"{name} charge", parked * vehicle.charge_limit)
+        discharge = audit.decision(f"{name} discharge", parked * vehicle.discharge_limit)
+        level = audit.decision(f"{name} level", vehicle.capacity, vehicle.min_level * (parked > 0))
+        stored = charge * audit.hours * self.charge_efficiency
+        drawn = discharge * audit.hours / self.discharge_efficiency
+        audit.equal(f"keeps the energy balance of {name}", level, before + stored - drawn)
+        audit.at_most(f"lets {name} leave with its charge", owed, level)
+        audit.not_both(f"charges and discharges {name}", charge, discharge)
+        return charge, discharge
+
+    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
+        levels = {
+            name: float(
+                np.clip(decisions[f"{name} level"][steps - 1], each.min_level, each.capacity)
+            )
+            for name, each in self.fleet().items()
+            if any(steps - 1 in stay.steps for stay in self.stays(name, each, horizon))
+        }
+        return super().carried(decisions, steps, horizon) | {"initial_levels": levels}
