@@ -24,7 +24,7 @@ def first_screen(view: View) -> Block:
     payments = page.table(["From", "To", currency], rows, labels=2)
     explained = (
         "A bill is the hub's own costs in the joint plan plus its transfer to the other hubs, "
-        f"by the {capital(summary['settlement']['rule'])} rule. A negative transfer is money received."
+        f"by the {capital(summary['settlement']['rule'])} rule. A negative one is received."
     )
     return page.join(
         cards,
