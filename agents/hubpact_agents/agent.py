@@ -40,7 +40,7 @@ class Agent:
 
     def __init__(self, name: str, hub: Hub, case: PublicCase) -> None:
         self.name, self.hub, self.case = name, hub, case
-        self.model = build_hub(hub, case)
+        self.model = build_hub(_within_links(name, hub, case), case)
         self._hours = slot_hours(case)
         self._traded = self.model.limits > 0
         self._columns = self.model.trades[self._traded].ravel()
@@ -104,7 +104,7 @@ class Agent:
         )
         if signal.stance in ("relax", "commit"):
             solver.reset_bounds(solver.integers)
-        solution = self._commit() if signal.stance == "commit" else solver.solve()
+        solution = self._commit() if signal.stance == "commit" else solver.relax(1)
         if signal.stance == "firm":
             solution = solver.untangle(solution) or self._commit()
         if solution is None:
@@ -151,7 +151,7 @@ class Agent:
         return self._confirmed[key]
 
     def _solve_for(self, trade: Floats) -> tuple[HubSchedule, float] | None:
-        solver = Solver(self._program)
+        solver = Solver(self._program, like=self._plain)
         solver.set_bounds(self.model.trades.ravel(), trade.ravel(), trade.ravel())
         solution = solver.optimise(CONFIRM_GAP)
         if solution is None:
@@ -164,3 +164,14 @@ class Agent:
 
     def _own_cost(self, values: Floats) -> float:
         return float(self._program.cost @ values[: self._program.size] + self._program.offset)
+
+
+def _within_links(name: str, hub: Hub, case: PublicCase) -> Hub:
+    """The hub with trade limits no wider than its links, which tightens its relaxation."""
+    trade = dict(hub.trade)
+    for carrier, exchange in case.exchange.items():
+        if exchange.links and carrier in trade:
+            room = sum(link.capacity for link in exchange.links if name in (link.source, link.target))
+            limit = min(trade[carrier].limit, room)
+            trade[carrier] = trade[carrier].model_copy(update={"limit": limit})
+    return hub.model_copy(update={"trade": trade})

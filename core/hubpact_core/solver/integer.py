@@ -1,8 +1,9 @@
 """Solve a program with its integers, paying only for those that matter.
 
 Most of a hub's binaries say "charge or discharge", "buy or sell", and a relaxation keeps those
-rules unasked. So they are left fractional, and made integer only where a solution breaks them.
-Every step of that is a relaxation, which keeps the bound valid.
+rules unasked. So a rule enters the solver only once a solution breaks it. Every step of that is a
+relaxation, which keeps the bound valid. With flow covers added, most programs then need only a few
+branches, which are tried on the warm LP before HiGHS's own search is started.
 """
 
 from __future__ import annotations
@@ -11,25 +12,67 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from hubpact_core.arrays import Floats, Indices, Mask
+from hubpact_core.solver.covers import Covers
 from hubpact_core.solver.linear import Relaxation, Solution
 from hubpact_core.solver.program import Program, indices
 
 _INTEGRAL = 1e-6
+_EXACT = 1e-11
 _NO_FLOW = 1e-6
+_DEEP_CUT = 1e-6
+_WARM_NODES = 60
 
 
 class Solver(Relaxation):
     """A relaxation that can also hold integers at values and search for the best ones."""
 
     def __init__(self, program: Program, like: Relaxation | None = None) -> None:
-        super().__init__(program, like)
+        rows, rules = program.rows, len(program.either_or)
+        rule_of_column = np.full(program.size, -1)
+        rule_of_column[program.either_or[:, 0]] = np.arange(rules)
+        self._rule_of_row = np.full(len(rows), -1)
+        np.maximum.at(self._rule_of_row, rows.row, rule_of_column[rows.column])
+        super().__init__(program, like, deferred=self._rule_of_row >= 0)
         self.integers = indices(np.append(program.switches, program.either_or[:, 0]))
-        self.enforced = np.zeros(len(program.either_or), dtype=bool)
-        """The either-or rules that some relaxation has gained from breaking."""
+        self.enforced = np.zeros(rules, dtype=bool)
+        """The either-or rules that have entered the solver."""
+        self._like = like
+
+    @cached_property
+    def covers(self) -> Covers:
+        return self._like.covers if isinstance(self._like, Solver) else Covers(self.program)
+
+    def enforce(self, rules: Mask) -> bool:
+        """Let these either-or rules enter the solver. Returns whether any is new."""
+        if not (rules & ~self.enforced).any():
+            return False
+        self.enforced = self.enforced | rules
+        self.load_rows(np.append(self.enforced, False)[self._rule_of_row])
+        return True
+
+    def strengthen(self, values: Floats) -> bool:
+        """Add the rules and covers that `values` break. Returns whether there were any."""
+        broken = self.broken(values)
+        if not broken.any() and not len(self.fractional(values)):
+            return False
+        cuts = self.covers.broken(values, self.enforced, _DEEP_CUT * self.power_scale)
+        if len(cuts):
+            self.add_cuts(cuts)
+        return self.enforce(broken) or len(cuts) > 0
+
+    def relax(self, passes: int = 8) -> Solution | None:
+        """Solve the relaxation, strengthening it up to `passes` times."""
+        solution = self.solve()
+        for _ in range(passes):
+            if solution is None or not self.strengthen(solution.values):
+                break
+            solution = self.solve()
+        return solution
 
     def broken(self, values: Floats) -> Mask:
         """The either-or rules whose two flows are both in use."""
@@ -49,6 +92,7 @@ class Solver(Relaxation):
         self.hold_sides(values, rules)
 
     def hold_sides(self, values: Floats, rules: Mask) -> None:
+        self.enforce(rules)
         binary, first, second = self.program.either_or[rules].T
         idle = np.maximum(values[first], values[second]) <= _NO_FLOW * self.power_scale
         side = np.where(idle, np.round(values[binary]), values[first] >= values[second])
@@ -81,42 +125,94 @@ class Solver(Relaxation):
         unless `seconds` pass first.
         """
         deadline = time.monotonic() + seconds
-        relaxed, best, bound = self.solve(), None, -np.inf
-        if relaxed is None:
+        if (root := self.relax()) is None:
             return None
-        slack = max(slack, gap * abs(relaxed.cost), 1e-6 * self.cost_scale)
-        branched = False
-        while relaxed is not None:
-            bound = max(bound, relaxed.bound)
-            whole = not len(self.fractional(relaxed.values))
-            found = self._completed(relaxed) if whole else None
-            if found is not None and (best is None or found.cost < best.cost):
-                best = found
+        slack = max(slack, gap * abs(root.cost), 1e-6 * self.cost_scale)
+        best, bound = self.explore(root, slack, _WARM_NODES)
+        while bound < np.inf and (best is None or best.cost - bound > slack):
             left = deadline - time.monotonic()
-            if best is not None and (best.cost - bound <= slack or left <= 0):
+            if best is not None and left <= 0:
                 break
-            newly = self.broken(relaxed.values) & ~self.enforced
-            if branched and not newly.any():
-                best = best or relaxed
-                break
-            if whole:
-                self.enforced |= newly
             integers = np.append(self.program.switches, self.program.either_or[self.enforced, 0])
             relaxed = self.branch(indices(integers), 0.9 * slack, best, max(left, 1.0))
-            branched = True
+            if relaxed is None:
+                break
+            bound = max(bound, relaxed.bound)
+            decided = self.enforced
+            changed = self.enforce(self.broken(relaxed.values))
+            best = _cheaper(best, self._completed(relaxed, decided))
+            if not changed:
+                best = best or relaxed
+                break
         return None if best is None else replace(best, bound=min(bound, best.cost))
 
-    def _completed(self, relaxed: Solution) -> Solution | None:
+    def explore(self, root: Solution, slack: float, nodes: int) -> tuple[Solution | None, float]:
+        """Branch depth first on the warm LP: the best solution in `nodes` solves, and a bound."""
+        best: Solution | None = None
+        bound = np.inf
+
+        def visit(node: Solution | None) -> None:
+            nonlocal best, bound, nodes
+            if node is None:
+                return
+            if not len(self.fractional(node.values)) and _promising(node, best, slack):
+                best = _cheaper(best, self._completed(node))
+            choice = self._branching(node.values) if _promising(node, best, slack) else None
+            for low, high in choice[1] if choice else ():
+                if nodes <= 0 or not _promising(node, best, slack):
+                    break
+                nodes -= 1
+                column = indices([choice[0]])
+                before = self.lower[column], self.upper[column]
+                self.set_bounds(column, max(low, before[0][0]), min(high, before[1][0]))
+                visit(self.relax(1))
+                self.set_bounds(column, *before)
+            else:
+                if choice:
+                    return
+            bound = min(bound, node.cost)
+
+        visit(root)
+        return best, bound
+
+    def _branching(self, values: Floats) -> tuple[int, list[tuple[float, float]]] | None:
+        """A column to branch on, and its two ranges with the likelier first."""
+        if len(fractional := self.fractional(values)):
+            part = values[fractional] % 1
+            column = int(fractional[np.argmin(np.abs(part - 0.5))])
+            whole, up = np.floor(values[column]), values[column] % 1 >= 0.5
+        elif (broken := self.broken(values)).any():
+            self.enforce(broken)
+            binary, first, second = self.program.either_or.T
+            rule = np.argmax(np.minimum(values[first], values[second]))
+            column, whole, up = int(binary[rule]), 0.0, values[first[rule]] > values[second[rule]]
+        else:
+            return None
+        ranges = [(-np.inf, whole), (whole + 1, np.inf)]
+        return column, ranges[::-1] if up else ranges
+
+    def _completed(self, relaxed: Solution, decided: Mask | bool = False) -> Solution | None:
         """A solution with exact integers and no broken rule, near one with whole switches.
 
         Solving again also closes the leak that a binary of 1e-6 opens in a large device.
         """
-        with self.trial():
-            self.hold(relaxed.values, self.enforced)
-            found = self.untangle(self.solve())
+        switches, broken = relaxed.values[self.program.switches], self.broken(relaxed.values)
+        found: Solution | None = replace(relaxed, values=relaxed.values.copy())
+        if broken.any() or np.abs(switches - np.round(switches)).max(initial=0) > _EXACT:
+            with self.trial():
+                self.hold(relaxed.values, broken | decided)
+                found = self.untangle(self.solve())
         if found is not None:
             binary, first, second = self.program.either_or.T
             used = found.values[first] + found.values[second] > _NO_FLOW * self.power_scale
             sides = found.values[first] > found.values[second]
             found.values[binary] = np.where(used, sides, np.round(found.values[binary]))
         return found
+
+
+def _promising(node: Solution, best: Solution | None, slack: float) -> bool:
+    return best is None or node.cost < best.cost - slack
+
+
+def _cheaper(one: Solution | None, other: Solution | None) -> Solution | None:
+    return one if other is None or (one is not None and one.cost <= other.cost) else other

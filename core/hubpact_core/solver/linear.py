@@ -8,12 +8,20 @@ from typing import Any
 import highspy
 import numpy as np
 
-from hubpact_core.arrays import Floats, Indices
+from hubpact_core.arrays import Floats, Indices, Mask
 from hubpact_core.errors import HubpactError
-from hubpact_core.solver.program import Program, indices
+from hubpact_core.solver.program import Program, Rows, indices
 
 _STATUS = highspy.HighsModelStatus
 _NO_SOLUTION = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
+_WARM_LP: dict[str, float | str] = {
+    # Presolve calls some feasible programs infeasible when a trade is fixed at its very limit.
+    "presolve": "off",
+    # A warm solve takes a few pivots, so what HiGHS prepares for a long one is most of its time.
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+}
 # These searches pay off on large models. On one hub's they take longer than the branching.
 _SMALL_MILP = {
     "mip_heuristic_run_rins": False,
@@ -63,8 +71,8 @@ class Relaxation:
     whatever the case's units are. Callers see the program's own units only.
     """
 
-    def __init__(self, program: Program, like: Relaxation | None = None) -> None:
-        """`like` lends its scales, where the program's own columns would mislead."""
+    def __init__(self, program: Program, like: Relaxation | None = None, deferred: Mask | None = None) -> None:
+        """`like` lends its scales. `deferred` rows do not count until `load_rows` names them."""
         self.program = program
         self.cost, self.lower, self.upper = (
             each.copy() for each in (program.cost, program.lower, program.upper)
@@ -83,27 +91,41 @@ class Relaxation:
         )
         self._column_scale: Floats = np.where(sized, self.power_scale, 1.0)
         self._row_scale: Floats = np.where(has_power, self.power_scale, 1.0)
-        self._load(self._scaled_model())
-
-    def _load(self, lp: Any) -> None:
-        # Presolve calls some feasible programs infeasible when a trade is fixed at its very limit.
-        self._highs = _highs(presolve="off")
-        self._highs.passModel(lp)
-
-    def _scaled_model(self) -> Any:
-        program, rows = self.program, self.program.rows
-        order = np.argsort(rows.column, kind="stable")
-        value = rows.value * self._column_scale[rows.column] / self._row_scale[rows.row]
+        self._place = np.full(len(rows), -1, dtype=np.int32)
+        """Where each of the program's rows stands in HiGHS, once it is loaded."""
         lp = highspy.HighsLp()
-        lp.num_col_, lp.num_row_ = program.size, len(rows)
-        lp.offset_ = program.offset / self.cost_scale
+        lp.num_col_, lp.offset_ = program.size, program.offset / self.cost_scale
         lp.col_cost_ = self.cost * self._column_scale / self.cost_scale
         lp.col_lower_ = self.lower / self._column_scale
         lp.col_upper_ = self.upper / self._column_scale
-        lp.row_lower_, lp.row_upper_ = rows.lower / self._row_scale, rows.upper / self._row_scale
-        lp.a_matrix_.start_ = np.searchsorted(rows.column[order], np.arange(program.size + 1))
-        lp.a_matrix_.index_, lp.a_matrix_.value_ = rows.row[order], value[order]
-        return lp
+        lp.a_matrix_.start_ = np.zeros(program.size + 1, dtype=np.int32)
+        self._start(lp)
+        self.load_rows(np.ones(len(rows), dtype=bool) if deferred is None else ~deferred)
+
+    def _start(self, lp: Any) -> None:
+        self._highs = _highs(**_WARM_LP)
+        self._highs.passModel(lp)
+
+    def load_rows(self, wanted: Mask) -> None:
+        """Give HiGHS those of these rows of the program that it does not have yet."""
+        if (new := wanted & (self._place < 0)).any():
+            self._place[new] = self._highs.getNumRow() + np.arange(new.sum())
+            self._add(self.program.rows.picked(new), self._row_scale[new])
+
+    def add_cuts(self, cuts: Rows) -> None:
+        """Add rows in kW that every integer solution keeps."""
+        self._add(cuts, np.full(len(cuts), self.power_scale))
+
+    def _add(self, rows: Rows, scale: Floats) -> None:
+        order = np.argsort(rows.row, kind="stable")
+        starts = indices(np.searchsorted(rows.row[order], np.arange(len(rows))))
+        value = (rows.value * self._column_scale[rows.column] / scale[rows.row])[order]
+        lower, upper = rows.lower / scale, rows.upper / scale
+        status = self._highs.addRows(
+            len(rows), lower, upper, len(order), starts, rows.column[order], value
+        )
+        if status == highspy.HighsStatus.kError:
+            raise HubpactError("HiGHS refused the model: its numbers span too wide a range.")
 
     def set_costs(self, columns: Indices, costs: Floats | float) -> None:
         self.cost[columns] = costs
@@ -122,11 +144,11 @@ class Relaxation:
 
     def set_row_bounds(self, rows: Indices, lower: Floats | float, upper: Floats | float) -> None:
         scale = self._row_scale[rows]
-        self._highs.changeRowsBounds(len(rows), rows, lower / scale, upper / scale)
+        self._highs.changeRowsBounds(len(rows), self._place[rows], lower / scale, upper / scale)
 
     def forget_basis(self) -> None:
         """Start the next solve cold, so that its result does not depend on earlier ones."""
-        self._load(self._highs.getLp())
+        self._start(self._highs.getLp())
 
     def solve(self) -> Solution | None:
         """The optimum at the present costs and bounds, or None where nothing is feasible."""
@@ -138,7 +160,8 @@ class Relaxation:
         status = self._highs.getModelStatus()
         if status not in (_STATUS.kOptimal, _STATUS.kInfeasible):
             # A warm start now and then ends as Unknown, and a cold one does not.
-            self.forget_basis()
+            lp, self._highs = self._highs.getLp(), _highs(presolve="off")
+            self._highs.passModel(lp)
             self._highs.run()
             status = self._highs.getModelStatus()
         if status in _NO_SOLUTION:
@@ -157,8 +180,8 @@ class Relaxation:
 
     def row_prices(self) -> Floats:
         """What raising each row's bounds by one would cost at the last solution."""
-        duals = np.array(self._highs.getSolution().row_dual, dtype=float)
-        return duals * self.cost_scale / self._row_scale
+        duals: Floats = np.append(self._highs.getSolution().row_dual, 0.0)
+        return duals[self._place] * self.cost_scale / self._row_scale
 
     def branch(
         self, integers: Indices, slack: float, start: Solution | None, seconds: float
@@ -191,4 +214,4 @@ class Relaxation:
         return Solution(self._values(highs), cost * self.cost_scale, bound * self.cost_scale)
 
     def _values(self, highs: Any) -> Floats:
-        return np.array(highs.getSolution().col_value, dtype=float) * self._column_scale
+        return np.fromiter(highs.getSolution().col_value, float, self.program.size) * self._column_scale

@@ -34,6 +34,12 @@ class Rows:
         products = self.value * values[self.column]
         return np.bincount(self.row, products, minlength=len(self)).astype(float)
 
+    def picked(self, chosen: Mask) -> Rows:
+        """Only the chosen rows."""
+        kept = chosen[self.row]
+        row = indices((np.cumsum(chosen) - 1)[self.row[kept]])
+        return Rows(row, self.column[kept], self.value[kept], self.lower[chosen], self.upper[chosen])
+
     @staticmethod
     def joined(parts: Sequence[Rows]) -> Rows:
         """The rows of all parts, one part below the other."""
