@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from hubpact.api import run as run
     from hubpact.result import Result as Result
+    from hubpact.result import load_result as load_result
     from hubpact_core.case.hub import Case as Case
     from hubpact_core.case.load import load_case as load_case
     from hubpact_core.errors import HubpactError as HubpactError
@@ -27,6 +28,7 @@ _HOMES = {
     "InputError": "hubpact_core.errors",
     "Result": "hubpact.result",
     "load_case": "hubpact_core.case.load",
+    "load_result": "hubpact.result",
     "run": "hubpact.api",
 }
 __all__ = list(_HOMES)

@@ -12,7 +12,9 @@ from hubpact_core.case.hub import Hub
 from hubpact_core.case.periods import slot_hours
 from hubpact_core.case.public import PublicCase
 from hubpact_core.checker.verify import verify
-from hubpact_core.model.hub import build_hub
+from hubpact_core.envelope import Envelope
+from hubpact_core.model.headroom import enveloped
+from hubpact_core.model.hub import HubModel, build_hub
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.solver.integer import Solver
 from hubpact_core.solver.linear import Solution
@@ -38,17 +40,34 @@ _REMEMBERED_PLANS = 16
 class Agent:
     """Builds the hub's MILP once. Given the same requests since `Open`, it replies the same."""
 
-    def __init__(self, name: str, hub: Hub, case: PublicCase) -> None:
+    def __init__(
+        self, name: str, hub: Hub, case: PublicCase, model: HubModel | None = None
+    ) -> None:
         self.name, self.hub, self.case = name, hub, case
-        self.model = build_hub(_within_links(name, hub, case), case)
+        self.model = model or build_hub(_within_links(name, hub, case), case)
         self._hours = slot_hours(case)
         self._traded = self.model.limits > 0
         self._columns = self.model.trades[self._traded].ravel()
-        self._injection_limits: Floats | None = None
+        self._enveloped: tuple[Envelope, Agent] | None = None
+        self._negotiating = self
         self._confirmed: dict[bytes, tuple[HubSchedule, float] | None] = {}
         self._reset()
 
     def handle(self, request: Request) -> Reply:
+        if isinstance(request, Open):
+            self._negotiating = self.within(request.envelope)
+        return self._negotiating._answer(request)
+
+    def within(self, envelope: Envelope | None) -> Agent:
+        """The same hub, kept to an envelope on the feeder and trading room as well."""
+        if envelope is None:
+            return self
+        if self._enveloped is None or not envelope.same_terms(self._enveloped[0]):
+            model = enveloped(self.model, self.case, envelope)
+            self._enveloped = envelope, Agent(self.name, self.hub, self.case, model)
+        return self._enveloped[1]
+
+    def _answer(self, request: Request) -> Reply:
         match request:
             case Open():
                 return self._open(request)
@@ -59,13 +78,17 @@ class Agent:
             case Confirm():
                 return self._confirm(request)
 
-    def schedule(self, trade: Floats | None = None) -> HubSchedule | None:
+    def schedule(
+        self, trade: Floats | None = None, envelope: Envelope | None = None
+    ) -> HubSchedule | None:
         """The verified plan that delivers `trade` (alone, if None); None if there is no plan."""
+        if envelope is not None:
+            return self.within(envelope).schedule(envelope.extended(trade))
         found = self._deliver(np.zeros(self.model.trades.shape) if trade is None else trade)
         return None if found is None else found[0]
 
     def _reset(self) -> None:
-        self._program = self.model.limited(self._injection_limits)
+        self._program = self.model.program
         self._plain = Solver(self._program)
         self.__dict__.pop("_penalised", None)
 
@@ -75,9 +98,6 @@ class Agent:
         return PenalisedSolver(self._plain, self._columns, reach)
 
     def _open(self, request: Open) -> Reply:
-        if request.injection_limits is not None or self._injection_limits is not None:
-            self._confirmed.clear()
-        self._injection_limits = request.injection_limits
         self._reset()
         return Opening(self.model.limits, self._typical_prices())
 
@@ -171,7 +191,9 @@ def _within_links(name: str, hub: Hub, case: PublicCase) -> Hub:
     trade = dict(hub.trade)
     for carrier, exchange in case.exchange.items():
         if exchange.links and carrier in trade:
-            room = sum(link.capacity for link in exchange.links if name in (link.source, link.target))
+            room = sum(
+                link.capacity for link in exchange.links if name in (link.source, link.target)
+            )
             limit = min(trade[carrier].limit, room)
             trade[carrier] = trade[carrier].model_copy(update={"limit": limit})
     return hub.model_copy(update={"trade": trade})

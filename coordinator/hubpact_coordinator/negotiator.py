@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 
 from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher
 from hubpact_coordinator.negotiation import Negotiation
-from hubpact_core.arrays import Floats
 from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue
+from hubpact_core.envelope import Envelope
 from hubpact_core.errors import InfeasibleError
 from hubpact_core.wire.messages import Hubs, Open
 
@@ -19,9 +19,15 @@ class Negotiator:
         self, case: PublicCase, hubs: Hubs, options: SearchOptions, watch: Watcher | None = None
     ) -> None:
         self.case, self.hubs, self.options, self.watch = case, hubs, options, watch
+        self.envelopes: Mapping[str, Envelope] = {}
 
-    def plan(self, members: Sequence[str], injection_limits: Mapping[str, Floats]) -> Agreement:
-        opens = {hub: Open(injection_limits.get(hub)) for hub in members}
+    def within(self, case: PublicCase, envelopes: Mapping[str, Envelope]) -> Negotiator:
+        limited = Negotiator(case, self.hubs, self.options, self.watch)
+        limited.envelopes = envelopes
+        return limited
+
+    def plan(self, members: Sequence[str], _: object = None) -> Agreement:
+        opens = {hub: Open(self.envelopes.get(hub)) for hub in members}
         return Negotiation(self.case, self.hubs, opens, self.options, self.watch).run()
 
     def value(
@@ -29,7 +35,7 @@ class Negotiator:
     ) -> list[CoalitionValue]:
         values = []
         for members in coalitions:
-            opens = dict.fromkeys(members, Open())
+            opens = {hub: Open(self.envelopes.get(hub)) for hub in members}
             try:
                 values.append(Negotiation(self.case, self.hubs, opens, self.options).run().value)
             except InfeasibleError:

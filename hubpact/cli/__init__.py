@@ -6,6 +6,8 @@ Each public module of this package is one command. It holds a function of its ow
 
 from __future__ import annotations
 
+import io
+import logging
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -17,7 +19,7 @@ from hubpact import __version__
 from hubpact_core.errors import HubpactError
 
 _PANELS = {
-    "Schedule and settle": ("init", "check", "run", "game", "ledger", "schema"),
+    "Schedule and settle": ("init", "check", "run", "export", "game", "ledger", "schema"),
     "Studies": ("compare", "front", "plan", "scenarios", "simulate", "dashboard", "reproduce"),
     "Deployment": ("deploy", "keys", "hub", "coordinator", "settlement", "status"),
 }
@@ -64,6 +66,11 @@ def build(asked: str | None = None) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn the errors that users meet into a message and an exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy console lacks most scripts.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    logging.lastResort = logging.StreamHandler()
+    logging.lastResort.setLevel(logging.WARNING)
+    logging.lastResort.setFormatter(logging.Formatter("hubpact: warning: %(message)s"))
     try:
         build(arguments[0] if arguments else None)(arguments, prog_name="hubpact")
     except HubpactError as error:

@@ -71,7 +71,9 @@ class Relaxation:
     whatever the case's units are. Callers see the program's own units only.
     """
 
-    def __init__(self, program: Program, like: Relaxation | None = None, deferred: Mask | None = None) -> None:
+    def __init__(
+        self, program: Program, like: Relaxation | None = None, deferred: Mask | None = None
+    ) -> None:
         """`like` lends its scales. `deferred` rows do not count until `load_rows` names them."""
         self.program = program
         self.cost, self.lower, self.upper = (
@@ -214,4 +216,7 @@ class Relaxation:
         return Solution(self._values(highs), cost * self.cost_scale, bound * self.cost_scale)
 
     def _values(self, highs: Any) -> Floats:
-        return np.fromiter(highs.getSolution().col_value, float, self.program.size) * self._column_scale
+        return (
+            np.fromiter(highs.getSolution().col_value, float, self.program.size)
+            * self._column_scale
+        )

@@ -38,7 +38,9 @@ class Rows:
         """Only the chosen rows."""
         kept = chosen[self.row]
         row = indices((np.cumsum(chosen) - 1)[self.row[kept]])
-        return Rows(row, self.column[kept], self.value[kept], self.lower[chosen], self.upper[chosen])
+        return Rows(
+            row, self.column[kept], self.value[kept], self.lower[chosen], self.upper[chosen]
+        )
 
     @staticmethod
     def joined(parts: Sequence[Rows]) -> Rows:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from hubpact_core.arrays import Floats
+from hubpact_core.envelope import Envelope
 
 Stance = Literal["relax", "follow", "commit", "firm"]
 """What a hub does about its on/off decisions before it answers a signal.
@@ -26,8 +27,8 @@ firm: keep them, and hold either-or rules too, so that the offer can be delivere
 class Open:
     """Begin a negotiation: forget all earlier ones."""
 
-    injection_limits: Floats | None = None
-    """The least and the most kW of electricity at the hub's meters: (2, periods x steps)."""
+    envelope: Envelope | None = None
+    """The hub's limits on the feeder. With them, arrays gain a row for each kind of room."""
 
 
 @dataclass(frozen=True)
