@@ -13,6 +13,12 @@ if TYPE_CHECKING:
     from hubpact.api import run as run
     from hubpact.result import Result as Result
     from hubpact.result import load_result as load_result
+    from hubpact.sizing import Design as Design
+    from hubpact.sizing import plan as plan
+    from hubpact.uncertainty import Assessment as Assessment
+    from hubpact.uncertainty import Scenarios as Scenarios
+    from hubpact.uncertainty import assess as assess
+    from hubpact.uncertainty import scenarios as scenarios
     from hubpact_core.case.hub import Case as Case
     from hubpact_core.case.load import load_case as load_case
     from hubpact_core.errors import HubpactError as HubpactError
@@ -22,14 +28,20 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Assessment": "hubpact.uncertainty",
     "Case": "hubpact_core.case.hub",
+    "Design": "hubpact.sizing",
     "HubpactError": "hubpact_core.errors",
     "InfeasibleError": "hubpact_core.errors",
     "InputError": "hubpact_core.errors",
     "Result": "hubpact.result",
+    "Scenarios": "hubpact.uncertainty",
+    "assess": "hubpact.uncertainty",
     "load_case": "hubpact_core.case.load",
     "load_result": "hubpact.result",
+    "plan": "hubpact.sizing",
     "run": "hubpact.api",
+    "scenarios": "hubpact.uncertainty",
 }
 __all__ = list(_HOMES)
 

@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hubpact.result import Result
+from hubpact.result.table import from_rows
+from hubpact.terminal import ProgressDisplay
 from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.case.candidates import candidates_of, years_of
 from hubpact_core.case.hub import Case
-from hubpact_core.case.load import load_case
+from hubpact_core.case.load import read_case
 from hubpact_core.case.periods import periods_of
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.executor import open_executor
@@ -42,53 +44,35 @@ class Design:
     """Schedules, trades and bills, as `run` returns them. Its costs include the investment."""
     case: Case
     """The case with every size settled, ready for `run` or `assess`."""
-    _generations: tuple[Generation, ...] = ()
 
     @property
     def cost(self) -> float:
         """Investment and operation over the time that the seasons stand for."""
-        return self.result.solved.agreement.cost
+        return self.result.cost
 
     @property
     def lower_bound(self) -> float:
         """Proven: no sizes and no operation cost less."""
-        return self.result.solved.agreement.lower_bound
+        return self.result.lower_bound
 
     @property
     def investment(self) -> float:
         """The part of `cost` that pays for the devices."""
-        schedules = self.result.solved.together.values()
-        return sum(each.lump_sums.get("investment", 0.0) for each in schedules)
+        return float(self.sizes["investment"].sum())
 
     @property
     def sizes(self) -> pd.DataFrame:
         """By hub and device: `size`, the `price` to build it, and its part of `investment`."""
-        import pandas as pd
-
-        columns = ["hub", "device", "size", "price", "investment"]
-        return pd.DataFrame(self._sizes(), columns=columns).set_index(["hub", "device"])
+        return self.result.table("sizes").set_index(["hub", "device"])
 
     @property
     def generations(self) -> pd.DataFrame:
         """The best cost after each generation of a genetic algorithm; empty for the MILP."""
-        import pandas as pd
-
-        rows = [(g.number, g.cost, g.evaluations, g.seconds) for g in self._generations]
-        columns = ["generation", "cost", "evaluations", "seconds"]
-        return pd.DataFrame(rows, columns=columns).set_index("generation")
+        return self.result.table("generations").set_index("generation")
 
     def save(self, folder: str | Path) -> None:
         """Write the files of a run, with sizes.csv and generations.csv."""
         self.result.save(folder)
-        self.sizes.to_csv(Path(folder) / "sizes.csv")
-        self.generations.to_csv(Path(folder) / "generations.csv")
-
-    def _sizes(self) -> Iterator[tuple[str, str, float, float, float]]:
-        years = years_of(self.case.public)
-        for hub, schedule in self.result.solved.together.items():
-            for name, candidate in candidates_of(self.case.hubs[hub].devices).items():
-                size, offer = schedule.sizes[name], candidate.offer
-                yield hub, name, size, offer.price(size), years * offer.yearly_cost(size)
 
 
 def plan(
@@ -112,7 +96,9 @@ def plan(
     """
     if problems := list(_option_problems(solver, gap, time_limit, seed)):
         raise InputError(problems)
-    loaded = load_case(case)
+    reading = read_case(case)
+    reading.warn()
+    loaded = reading.case
     if not any(candidates_of(hub.devices) for hub in loaded.hubs.values()):
         remedy = "Give one a table such as invest = { cost = 500, lifetime = 15 }."
         file = str(case) if isinstance(case, str | Path) else ""
@@ -123,18 +109,32 @@ def plan(
     )
     options, generations = SearchOptions(gap, time_limit), tuple[Generation, ...]()
     if solver == "milp":
-        solved = Community(loaded, "central", options).solve(rule)
+        with ProgressDisplay(enabled=progress) as display:
+            solved = Community(loaded, "central", options).solve(rule, display.settlement)
     else:
         with open_executor(workers, scheduler) as executor:
-            watch = _show if progress else lambda _: None
-            solved, search = size_by_evolution(
-                loaded, CODINGS[solver], options, executor, seed, watch
-            )
+            coding, watch = CODINGS[solver], _show if progress else lambda _: None
+            solved, search = size_by_evolution(loaded, coding, options, executor, seed, watch)
         generations = search.history
-    settings = {"method": "central", "solver": solver, "gap": gap, "time_limit": time_limit}
-    sizes = {hub: schedule.sizes for hub, schedule in solved.together.items()}
-    result = Result.of(solved, settings | {"seed": seed}, {})
-    return Design(result, pinned(loaded, sizes), generations)
+    settings = {"solver": solver, "gap": gap, "time_limit": time_limit, "seed": seed}
+    result = Result.of(solved, {"method": "central", **settings}, reading.inputs)
+    built = pinned(loaded, {hub: schedule.sizes for hub, schedule in solved.together.items()})
+    tables = {
+        "sizes": from_rows(("hub", "device", "size", "price", "investment"), list(_sizes(built))),
+        "generations": from_rows(
+            ("generation", "cost", "evaluations", "seconds"),
+            [(each.number, each.cost, each.evaluations, each.seconds) for each in generations],
+        ),
+    }
+    return Design(replace(result, _tables=result._tables | tables), built)
+
+
+def _sizes(built: Case) -> Iterator[tuple[str, str, float, float, float]]:
+    years = years_of(built.public)
+    for hub, data in built.hubs.items():
+        for name, candidate in candidates_of(data.devices).items():
+            offer, size = candidate.offer, candidate.offer.size or 0.0
+            yield hub, name, size, offer.price(size), years * offer.yearly_cost(size)
 
 
 def _option_problems(

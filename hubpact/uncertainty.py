@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from hubpact.result.folder import check_folder, replace_files
 from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.case.hub import Case
 from hubpact_core.case.load import load_case
@@ -43,9 +44,9 @@ class Scenarios:
 
     def save(self, folder: str | Path) -> None:
         """Write each table as a CSV file of its name."""
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        for name, table in vars(self).items():
-            table.to_csv(Path(folder) / f"{name}.csv")
+        check_folder(folder)
+        tables = {f"{name}.csv": table.to_csv().encode() for name, table in vars(self).items()}
+        replace_files(Path(folder), tables)
 
 
 def scenarios(case: str | Path | Mapping[str, Any] | Case) -> Scenarios:

@@ -26,7 +26,10 @@ def plan(
 ) -> None:
     """Choose the sizes of the candidate devices, for one hub or a whole community."""
     from hubpact import sizing
+    from hubpact.result.folder import check_folder
 
+    if out is not None:
+        check_folder(out)
     design = sizing.plan(
         case,
         solver=solver,
@@ -43,14 +46,15 @@ def plan(
         for hub, device, size, price, part in design.sizes.reset_index().to_numpy()
     ]
     print_columns(["hub", "device", "size", "price", "investment"], rows, labels=2)
-    solved, currency = design.result.solved, design.case.currency
+    result, operation = design.result, design.cost - design.investment
     print(
-        f"\nCost {design.cost:,.2f} {currency}: investment {design.investment:,.2f} and operation "
-        f"{design.cost - design.investment:,.2f}.\nNo plan costs less than "
-        f"{design.lower_bound:,.2f} (gap {solved.agreement.gap:.3%}, {solved.agreement.status})."
+        f"\nCost {design.cost:,.2f} {design.case.currency}: investment {design.investment:,.2f} "
+        f"and operation {operation:,.2f}.\nNo plan costs less than {design.lower_bound:,.2f} "
+        f"(gap {result.gap:.3%}, {result.status})."
     )
-    if solved.settlement is not None and len(solved.together) > 1:
-        bills = (f"{hub} {bill:,.2f}" for hub, bill in solved.settlement.bills.items())
+    hubs = result.summary["hubs"]
+    if len(hubs) > 1 and all("bill" in each for each in hubs.values()):
+        bills = (f"{name} {each['bill']:,.2f}" for name, each in hubs.items())
         print(f"Bills: {', '.join(bills)}.")
     if out is not None:
         design.save(out)

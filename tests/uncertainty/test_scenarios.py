@@ -6,7 +6,7 @@ import pytest
 from hubpact_core.case.load import load_case
 from hubpact_core.case.periods import hub_in_period, periods_of
 from hubpact_core.errors import InputError
-from kit import case_table, demand, supply
+from kit import case_table, demand, solve, supply
 
 SUN = {"distribution": "beta", "mean": [0, 0.5, 0.3], "deviation": [0, 0.2, 0.1]}
 PRICE = {"distribution": "lognormal", "mean": 20, "deviation": 5, "correlation": 0.9}
@@ -109,6 +109,30 @@ def test_typical_days_cut_every_series_of_the_record():
         assert (weights.tolist(), loads.tolist()) == ([3, 5], [[2, 3], [10, 11]])
     peaked = load_case(case_table({"site": hub}, 2, 12.0, typical_days=typical | {"peaks": True}))
     assert list(peaked.seasons) == ["day 1", "day 4"]
+
+
+def test_drivers_stray_from_the_timetable_and_every_scenario_can_be_served():
+    car = {"arrival": 19, "departure": 1, "capacity": 60, "arrival_level": 20, "charge_limit": 7}
+    hub = site(arrivals={"cars": {"arrival_deviation": 2, "level_deviation": 5}})
+    vehicles = [car | {"departure_level": 55, "count": 3}]
+    hub["devices"]["cars"] = {"kind": "car_park", "vehicles": vehicles}
+    case = load_case(case_table({"site": hub}, 24, uncertainty={"count": 40}))
+    parks = [hub_in_period(case.hubs["site"], case.public, p) for p in periods_of(case.public)]
+    cars = [each for park in parks for each in park.devices["cars"].vehicles]
+    late = np.array([(each.arrival - 7) % 24 - 12 for each in cars])
+    assert (len(cars), late.mean(), late.std()) == pytest.approx((120, 0, 2), abs=0.06)
+    assert np.std([each.arrival_level for each in cars]) == pytest.approx(5, rel=0.03)
+    assert min(each.departure_level for each in cars) < 55
+    few = solve(case_table({"site": hub}, 24, uncertainty={"count": 4}))
+    assert (
+        len(
+            {
+                each.devices["cars"].flows["electricity"].sum()
+                for each in few.together["site"].periods
+            }
+        )
+        == 4
+    )
 
 
 @pytest.mark.parametrize(

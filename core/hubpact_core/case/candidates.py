@@ -45,9 +45,9 @@ class Candidate:
 
 def candidates_of(devices: Mapping[str, Device]) -> dict[str, Candidate]:
     return {
-        name: Candidate(offer, _capacity(device) or offer.max or 0.0)
+        name: Candidate(offer, device.rating or offer.max or 0.0)
         for name, device in devices.items()
-        if (offer := getattr(device, "invest", None)) is not None
+        if (offer := device.invest) is not None
     }
 
 
@@ -63,21 +63,13 @@ def candidate_faults(devices: Mapping[str, Device]) -> Iterator[Fault]:
             yield f"devices.{name}.{key}", cause, remedy
 
 
-def _capacity(device: Device) -> float | None:
-    """None where the size is a series: what the weather offers is no capacity, even if steady."""
-    if not device.SIZED or device.SIZED[0] == "available":
-        return None
-    capacity = getattr(device, device.SIZED[0])
-    return float(capacity) if isinstance(capacity, int | float) else None
-
-
 def _faults(device: Device, candidate: Candidate) -> Iterator[Fault]:
     offer, rating = candidate.offer, candidate.rating
     if not device.SIZED:
         yield "invest", f"a {device.kind} has no size to choose", "Remove the table."
         return
     key = device.SIZED[0]
-    if getattr(device, key) is None or _capacity(device) == 0:
+    if device.rating == 0 or (getattr(device, key) is None and not device.rating):
         yield key, "is needed for a candidate", "Give the largest size that could be built."
     elif not rating:
         yield "invest.max", f"is needed, as {key} is a series", f"Give the size that {key} is for."
@@ -94,5 +86,6 @@ def _faults(device: Device, candidate: Candidate) -> Iterator[Fault]:
     keys = dict(device)
     if keys.get("sell_price") is not None and keys.get("sell_limit", 0) is None:
         yield "sell_limit", "is needed for a candidate that sells", "Give it at the largest size."
-    if keys.get("initially_on") and not offer.required:
-        yield "initially_on", "a device that may not be built is not on", "Remove it."
+    for key in ("initially_on", "must_run"):
+        if keys.get(key) and not offer.required:
+            yield key, "a device that may not be built cannot be on", "Set invest.required."

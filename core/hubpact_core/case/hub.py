@@ -52,6 +52,9 @@ class Hub(HubPeriodKeys):
         if TRADE in self.devices:
             yield f"devices.{TRADE}", "that name stands for trade in the results", "Rename it."
         yield from self._device_faults(case)
+        for name, device in self.devices.items():
+            for key, message, remedy in device.faults_among(self.devices):
+                yield f"devices.{name}.{key}", message, remedy
         yield from candidate_faults(self.devices)
         apart = case.uncertainty is not None and case.uncertainty.mode == "independent"
         if apart and self.risk_in(case) and any(self.trade_limits(case)):

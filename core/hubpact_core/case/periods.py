@@ -8,7 +8,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,7 @@ from hubpact_core.arrays import Floats
 from hubpact_core.case.base import Table
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.uncertainty import (
+    Arrivals,
     Binding,
     Bound,
     Changes,
@@ -26,12 +27,16 @@ from hubpact_core.case.uncertainty import (
     TypicalDays,
     Uncertainty,
 )
+from hubpact_core.scenarios.arrivals import timetable
 from hubpact_core.scenarios.sets import Scenario, private_paths, scenarios_of
 
 if TYPE_CHECKING:
     from hubpact_core.case.hub import Hub
     from hubpact_core.case.public import PublicCase
+    from hubpact_core.devices.car_park import CarPark
 
+VARYING = ("seasons", "scenarios", "factors", "uncertain", "arrivals")
+"""The keys by which a hub differs between periods."""
 AnyTable = TypeVar("AnyTable", bound=Table)
 
 
@@ -57,6 +62,8 @@ class HubPeriodKeys(Table):
     """Uncertain quantities that only this hub knows of."""
     uncertain: dict[str, dict[str, Bound]] = Field(default_factory=dict)
     """The series that follow a factor: `uncertain.<device>.<key> = "factor"` multiplies one."""
+    arrivals: dict[str, Arrivals] = Field(default_factory=dict)
+    """The car parks whose timetable differs between scenarios."""
     risk: Risk | None = None
     """Its aversion to risk, in place of the case's."""
     unserved_limit: float | None = Field(default=None, ge=0, le=1)
@@ -131,7 +138,7 @@ def case_in_period(case: PublicCase, period: Period) -> PublicCase:
 
 def hub_in_period(hub: Hub, case: PublicCase, period: Period) -> Hub:
     """The hub with that period's values, and nothing left that varies."""
-    if not (hub.seasons or hub.scenarios or hub.uncertain):
+    if not (hub.seasons or hub.scenarios or hub.uncertain or hub.arrivals):
         return hub
     scenario = scenarios_of(case.uncertainty, case.time.steps, period.season)[period.scenario]
     changes = changes_in(hub, period.season, scenario.given)
@@ -141,7 +148,14 @@ def hub_in_period(hub: Hub, case: PublicCase, period: Period) -> Hub:
             path = _path(binding.factor, hub, case, period, scenario)
             keys[key] = _followed(keys.get(key, getattr(hub.devices[name], key)), binding, path)
     devices = {name: changed(each, changes.get(name, {})) for name, each in hub.devices.items()}
-    settled: dict[str, Any] = {key: {} for key in ("seasons", "scenarios", "factors", "uncertain")}
+    count = len(scenarios_of(case.uncertainty, case.time.steps, period.season))
+    if case.uncertainty is not None and count > 1:
+        for name, spread in hub.arrivals.items():
+            seeds = (case.uncertainty.seed, spread.seed or 0, period.season, name)
+            park = cast("CarPark", devices[name])
+            vehicles = timetable(park, spread, period.scenario, count, *seeds)
+            devices[name] = park.model_copy(update={"vehicles": vehicles})
+    settled: dict[str, Any] = {key: {} for key in VARYING}
     return hub.model_copy(update=settled | {"devices": devices})
 
 

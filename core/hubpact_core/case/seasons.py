@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +16,7 @@ from hubpact_core.case.periods import season_time
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.series import FileSeries
 from hubpact_core.case.uncertainty import Factor, Moments, Season, TypicalDays
+from hubpact_core.case.validation import nearest
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.scenarios import factors
 from hubpact_core.scenarios.days import by_day, first_step, pick_days
@@ -69,16 +69,16 @@ class SeasonReader:
 
     def column(self, spec: FileSeries, horizon: Horizon | None, key: str) -> tuple[Horizon, Floats]:
         """A file's values on a horizon, or all of them with the horizon that they cover."""
+        if horizon is not None:
+            return horizon, self.reader.on(horizon).for_key(spec, self.file, key).values
         try:
-            if horizon is None:
-                horizon, found = self.reader.whole(spec, self.file.parent)
-                return horizon, found.values
-            return horizon, self.reader.on(horizon).read(spec, self.file.parent).values
+            horizon, found = self.reader.whole(spec, self.file.parent)
         except InputError as error:
             raise InputError(
-                Problem(str(self.file), key, f"{each.file}: {each.message}", each.remedy)
+                Problem(str(self.file), key, str(replace(each, remedy="")), each.remedy)
                 for each in error.problems
             ) from None
+        return horizon, found.values
 
     def refuse(self, prefix: str, faults: Iterator[Fault] | list[Fault]) -> None:
         if found := [Problem(str(self.file), prefix + key, *rest) for key, *rest in faults]:
@@ -142,8 +142,8 @@ def strangers(names: Mapping[str, Any], known: list[str], what: str) -> Iterator
     remedy = f"Choose from: {', '.join(known)}." if known else "There is none: remove this."
     for name in names:
         if name not in known:
-            near = difflib.get_close_matches(name, known, 1)
-            yield name, f"is not a {what}", f"Did you mean {near[0]}?" if near else remedy
+            near = nearest(name, known)
+            yield name, f"is not a {what}", f"Did you mean {near}?" if near else remedy
 
 
 def resolve_periods(case: PublicCase, file: Path, reader: SeriesReader | None = None) -> PublicCase:

@@ -115,6 +115,19 @@ class PrivateFactor(Factor):
     """Joins the public seed. By default it follows from the hub's name, so hubs err apart."""
 
 
+class Arrivals(Table):
+    """How far each driver strays from a car park's timetable, independently of the others."""
+
+    arrival_deviation: float = Field(default=0.0, ge=0, le=12)
+    """The standard deviation of the arrival, in hours."""
+    departure_deviation: float = Field(default=0.0, ge=0, le=12)
+    """That of the departure, in hours."""
+    level_deviation: float = Field(default=0.0, ge=0, le=MAX_MAGNITUDE)
+    """That of the kWh on arrival."""
+    seed: Seed | None = None
+    """Joins the public seed. By default it follows from the hub's name."""
+
+
 class Risk(Table):
     """cost = (1 - weight) * expected cost + weight * CVaR, for each hub and season."""
 

@@ -6,20 +6,21 @@ import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from hubpact_core.case.hub import Hub
-from hubpact_core.case.periods import changed, changes_in
+from hubpact_core.case.periods import VARYING, changed, changes_in
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.seasons import SeasonReader, strangers
 from hubpact_core.case.series import FileSeries
-from hubpact_core.case.uncertainty import Changes
+from hubpact_core.case.uncertainty import Arrivals, Changes, PrivateFactor
 from hubpact_core.devices.base import Device, Fault
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.tables.reader import SeriesReader
 
+Seeded = TypeVar("Seeded", Arrivals, PrivateFactor)
 _SAME_THROUGHOUT = ("kind", "invest")
 
 
@@ -49,22 +50,17 @@ def resolve_variants(
 
     `prefix` stands before the hub's keys in `file`.
     """
-    if not (case.seasons or hub.seasons or hub.scenarios or hub.factors or hub.uncertain):
+    if not (case.seasons or any(getattr(hub, key) for key in VARYING)):
         return hub
     source = SeasonReader(case, file, reader)
-    seed = zlib.crc32(name.encode())
-    seeded = {
-        key: each.model_copy(update={"seed": seed}) if each.seed is None else each
-        for key, each in hub.factors.items()
-    }
     problems = [Problem(str(file), prefix + key, *rest) for key, *rest in _faults(hub, case)]
-    update: dict[str, Any] = {}
+    update: dict[str, Any] = {"arrivals": _seeded(hub.arrivals, name)}
     try:
         update |= {} if problems else _read_devices(hub, source, prefix)
     except InputError as error:
         problems += error.problems
     try:
-        update["factors"] = source.factors(seeded, f"{prefix}factors.")
+        update["factors"] = source.factors(_seeded(hub.factors, name), f"{prefix}factors.")
     except InputError as error:
         problems += error.problems
     if problems:
@@ -77,6 +73,14 @@ def is_series(annotation: Any) -> bool:
     if get_origin(annotation) in (Annotated, Union, UnionType):
         return any(map(is_series, get_args(annotation)))
     return annotation is FileSeries
+
+
+def _seeded(tables: Mapping[str, Seeded], hub: str) -> dict[str, Seeded]:
+    seed = zlib.crc32(hub.encode())
+    return {
+        name: each.model_copy(update={"seed": seed}) if each.seed is None else each
+        for name, each in tables.items()
+    }
 
 
 def _required(kind: type[BaseModel]) -> set[str]:
@@ -155,6 +159,8 @@ def _faults(hub: Hub, case: PublicCase) -> Iterator[Fault]:
     shared = list(case.uncertainty.factors) if case.uncertainty else []
     for name in hub.factors.keys() & shared:
         yield f"factors.{name}", "the case has a shared factor of this name", "Rename it."
+    parks = [name for name, device in hub.devices.items() if device.kind == "car_park"]
+    yield from _under("arrivals", strangers(hub.arrivals, parks, "car park of this hub"))
     yield from _under("uncertain", _binding_faults(hub, [*shared, *hub.factors]))
 
 

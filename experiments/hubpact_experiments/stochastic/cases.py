@@ -36,7 +36,9 @@ def fresh_scenarios(case: Case, count: int) -> Case | None:
     Where all shared factors are empirical, every one of their paths is used.
     """
     old: Uncertainty | None = case.uncertainty
-    if old is None or not (old.factors or any(hub.factors for hub in case.hubs.values())):
+    if old is None or not (
+        old.factors or any(hub.factors or hub.arrivals for hub in case.hubs.values())
+    ):
         return None
     factors = {name: each.model_copy(update={"count": None}) for name, each in old.factors.items()}
     listed = [
@@ -48,7 +50,7 @@ def fresh_scenarios(case: Case, count: int) -> Case | None:
 
 
 def _mean_hub(hub: Hub, case: PublicCase) -> Hub:
-    seasons = {}
+    hub, seasons = hub.model_copy(update={"arrivals": {}}), {}
     for season, group in groupby(periods_of(case), lambda period: period.season):
         periods = list(group)
         hubs = [hub_in_period(hub, case, period) for period in periods]
