@@ -1,38 +1,116 @@
-"""The main job, as a function."""
+"""The main job, as a function.
+
+Nothing heavy is imported at the top, so that the services' processes start while this one loads.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
-from hubpact.result import Result
-from hubpact.terminal import ProgressDisplay
-from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.case.hub import Case
-from hubpact_core.case.load import load_case
-from hubpact_experiments.community import Community
-from hubpact_settlement.options import SettleOptions
+from hubpact.launch.processes import Processes
+from hubpact.options import Options
+
+if TYPE_CHECKING:
+    from hubpact.result import Result
+    from hubpact.terminal import ProgressDisplay
+    from hubpact_core.case.source import Given
+    from hubpact_experiments.solved import Solved
 
 
 def run(
-    case: str | Path | Mapping[str, Any] | Case,
+    case: Given,
     *,
     out: str | Path | None = None,
     method: Literal["admm", "central"] = "admm",
-    settle: str | None = "shapley",
+    transport: Literal["zmq", "in-process"] = "zmq",
     gap: float | None = None,
     time_limit: float | None = None,
+    settle: str | None = "shapley",
+    settle_method: Literal["auto", "exact", "sampled"] = "auto",
+    settle_budget: float | None = None,
+    settle_error: float | None = None,
+    max_coalitions: int | None = None,
+    seed: int = 0,
+    processes: int | None = None,
+    delay: float = 0.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> Result:
-    """Schedule a community, settle its bills and, given `out`, write the results there."""
-    rule = None if settle in (None, "none") else SettleOptions(rule=str(settle))
-    search = SearchOptions(gap, time_limit)
-    with ProgressDisplay(enabled=progress) as display:
-        community = Community(load_case(case), method, search, display.negotiation)
-        solved = community.solve(rule, display.settlement)
-    settings = {"method": method, "settle": settle, "gap": gap, "time_limit": time_limit}
-    result = Result.of(solved, settings, inputs={})
+    """Schedule a community, settle its bills and, given `out`, write the results there.
+
+    Args:
+        case: The path of a case file, the same tables as a dict, or a `Case`.
+        out: The folder for the result files and the ledger.
+        method: "admm" negotiates among agents; "central" solves one MILP from all the files.
+        transport: For admm, "zmq" gives each party a process. "in-process" has the same result.
+        gap: Stop once the plan is proven within this fraction of the optimum.
+        time_limit: Seconds of search after which the best verified plan is returned.
+        settle: The sharing rule; None or "none" for no bills.
+        settle_method: Whether to value all coalitions or a sample; "auto" goes by size.
+        settle_budget: The seconds that settlement plans for.
+        settle_error: Sampling stops at this error, as a fraction of the mean saving.
+        max_coalitions: The most coalitions to value.
+        seed: Of the sample of coalitions.
+        processes: How many processes the hubs share. By default, up to 32 hubs have one each.
+        delay: Seconds added to each round, to study a slow network.
+        workers: For central, the processes that value coalitions.
+        scheduler: For central, the address of a Dask cluster to value them on.
+        progress: Whether to show progress on standard error.
+
+    Raises:
+        InputError: The case or an option is wrong. It lists every problem.
+        InfeasibleError: No schedule meets the rules of the case.
+    """
+    options = Options(
+        method=method,
+        transport=transport,
+        gap=gap,
+        time_limit=time_limit,
+        settle=settle or "none",
+        settle_method=settle_method,
+        settle_budget=settle_budget,
+        settle_error=settle_error,
+        max_coalitions=max_coalitions,
+        seed=seed,
+        processes=processes,
+        delay=delay,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    with ExitStack() as stack:
+        launcher = stack.enter_context(Processes()) if options.uses_services else None
+        from hubpact import books
+        from hubpact.launch import local
+        from hubpact.result import Result
+        from hubpact.result.folder import check_folder
+        from hubpact.terminal import ProgressDisplay
+
+        options.check()
+        if out is not None:
+            check_folder(out)
+        display = stack.enter_context(ProgressDisplay(enabled=progress))
+        if launcher:
+            solved, inputs = local.solve(launcher, case, options, display)
+        else:
+            solved, inputs = _solve_here(case, options, display)
+    result = Result.of(solved, options.settings(), inputs)
     if out is not None:
         result.save(out)
+        books.book(Path(out), solved)
     return result
+
+
+def _solve_here(
+    source: Given, options: Options, display: ProgressDisplay
+) -> tuple[Solved, dict[str, str]]:
+    from hubpact_core.case.load import read_case
+    from hubpact_experiments.community import Community
+
+    reading = read_case(source)
+    reading.warn()
+    rule = options.rule(reading.case.public)
+    community = Community(reading.case, options.method, options.search(), display.negotiation)
+    return community.solve(rule, display.settlement), reading.inputs

@@ -7,14 +7,67 @@ from typing import Annotated, Literal
 
 import typer
 
+from hubpact.cli import _flags as flags
+
 
 def run(
-    case: Annotated[Path, typer.Argument(help="The case file.")],
+    case: flags.CaseFile,
     out: Annotated[Path, typer.Option(help="The folder for the results.")],
-    method: Annotated[Literal["admm", "central"], typer.Option(help="How to schedule.")] = "admm",
-    settle: Annotated[str, typer.Option(help="The sharing rule, or none.")] = "shapley",
+    method: Annotated[
+        Literal["admm", "central"],
+        typer.Option(help="Negotiate among agents, or solve one MILP from all the files."),
+    ] = "admm",
+    gap: flags.Gap = None,
+    time_limit: flags.TimeLimit = None,
+    settle: flags.Settle = "shapley",
+    settle_method: flags.SettleMethod = "auto",
+    settle_budget: flags.SettleBudget = None,
+    settle_error: flags.SettleError = None,
+    max_coalitions: flags.MaxCoalitions = None,
+    seed: flags.Seed = 0,
+    transport: Annotated[
+        Literal["zmq", "in-process"],
+        typer.Option(help="A process for each party, or one for all.", rich_help_panel="Processes"),
+    ] = "zmq",
+    processes: flags.ProcessCount = None,
+    delay: Annotated[
+        float,
+        typer.Option(help="Seconds of simulated delay in each round.", rich_help_panel="Processes"),
+    ] = 0.0,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            help="For central: processes that value coalitions.", rich_help_panel="Processes"
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(help="For central: a Dask cluster's address.", rich_help_panel="Processes"),
+    ] = None,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
     """Schedule a community, settle its bills and write the results."""
-    from hubpact import api, terminal
+    from hubpact import api
 
-    terminal.print_summary(api.run(case, out=out, method=method, settle=settle, progress=True))
+    result = api.run(
+        case,
+        out=out,
+        method=method,
+        transport=transport,
+        gap=gap,
+        time_limit=time_limit,
+        settle=settle,
+        settle_method=settle_method,
+        settle_budget=settle_budget,
+        settle_error=settle_error,
+        max_coalitions=max_coalitions,
+        seed=seed,
+        processes=processes,
+        delay=delay,
+        workers=workers,
+        scheduler=scheduler,
+        progress=not quiet,
+    )
+    from hubpact.terminal import print_summary
+
+    print_summary(result, out)

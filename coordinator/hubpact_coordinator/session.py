@@ -1,0 +1,106 @@
+"""One day's work with remote hubs, carried through their restarts and silences."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher
+from hubpact_coordinator.coordinator import Coordinator
+from hubpact_coordinator.negotiator import Negotiator
+from hubpact_coordinator.record import AgreedDay, deal_of
+from hubpact_coordinator.roster import InterruptedRoundError, Roster
+from hubpact_core.case.days import case_on
+from hubpact_core.case.public import PublicCase
+from hubpact_core.case.terms import digest
+from hubpact_core.coalition import CoalitionValue
+from hubpact_core.errors import HubpactError
+from hubpact_core.wire import protocol as p
+
+Coalitions = Sequence[tuple[str, ...]]
+_log = logging.getLogger("hubpact.service")
+
+
+class Session:
+    """A negotiation is short and repeatable, so after an interruption it simply starts again."""
+
+    def __init__(
+        self,
+        case: PublicCase,
+        day: p.Day,
+        roster: Roster,
+        search: SearchOptions,
+        watch: Watcher,
+        everyone: bool,
+    ) -> None:
+        self._case, self._day, self._roster = case, day, roster
+        self._search, self._watch, self._everyone = search, watch, everyone
+        self._coordinator: Coordinator | None = None
+        self._last: tuple[Coalitions, p.Valued] | None = None
+        self.absent: set[str] = set()
+        roster.new_day()
+
+    def leave_out(self, hubs: Sequence[str]) -> None:
+        if hubs and self._everyone:
+            raise HubpactError(f"The run cannot go on without hub {', '.join(sorted(hubs))}.")
+        for hub in set(hubs) - self.absent:
+            _log.warning("day %d goes on without hub %s", self._day.number + 1, hub)
+        self.absent.update(hubs)
+
+    def agree(self) -> AgreedDay:
+        """A plan that each member has verified and stored: the first of the two phases."""
+        started, search = time.monotonic(), self._search
+        while members := [hub for hub in self._case.hubs if hub not in self.absent]:
+            try:
+                return self._attempt(members, search)
+            except InterruptedRoundError as error:
+                self.leave_out(list(error.silent))
+            if (limit := self._search.time_limit) is not None:
+                left = max(limit - (time.monotonic() - started), 1e-3)
+                search = replace(search, time_limit=left)
+        raise HubpactError("No hub has answered in time. Start the hubs, or raise the deadline.")
+
+    def _attempt(self, members: list[str], search: SearchOptions) -> AgreedDay:
+        day, outlook = self._day, None
+        if day.look_ahead:
+            outlook = self._begin(members, None, search).negotiate(members)
+        agreement = self._begin(members, outlook, search).negotiate(members)
+        deals = {hub: deal for hub in members if (deal := deal_of(agreement, hub))}
+        self._roster.round({h: p.Prepare(day, deal_of(outlook, h), deals[h]) for h in members})
+        plan = digest(str(day), *members, agreement.trades.tobytes())
+        return AgreedDay(day, plan, agreement, outlook, tuple(sorted(self.absent)))
+
+    def _begin(
+        self, members: Sequence[str], outlook: Agreement | None, search: SearchOptions
+    ) -> Coordinator:
+        self._coordinator = None
+        self._roster.begin({hub: p.Begin(self._day, deal_of(outlook, hub)) for hub in members})
+        case = case_on(self._case, self._day, ahead=outlook is None)
+        self._coordinator = Coordinator(case, Negotiator(case, self._roster, search, self._watch))
+        return self._coordinator
+
+    def value(self, coalitions: Coalitions, record: AgreedDay) -> p.Valued:
+        """A coalition with a hub that has fallen silent has no plan, and so no known cost."""
+        # A settlement service that died before storing the last batch asks for it again.
+        if self._last is None or self._last[0] != coalitions:
+            found = {each.members: each for each in self._value(coalitions, record)}
+            values = (found.get(c) or CoalitionValue(c, math.inf, -math.inf) for c in coalitions)
+            gone = tuple(hub for hub in record.agreement.hubs if hub in self.absent)
+            self._last = coalitions, p.Valued(tuple(values), gone)
+        return self._last[1]
+
+    def _value(self, coalitions: Coalitions, record: AgreedDay) -> list[CoalitionValue]:
+        while possible := [each for each in coalitions if self.absent.isdisjoint(each)]:
+            members = [hub for hub in record.agreement.hubs if hub not in self.absent]
+            try:
+                ready = self._coordinator or self._begin(members, record.outlook, self._search)
+                return ready.value(possible, record.agreement)
+            except InterruptedRoundError as error:
+                self._coordinator = None
+                if error.silent and self.absent.issuperset(error.silent):
+                    break
+                self.leave_out(list(error.silent))
+        return []

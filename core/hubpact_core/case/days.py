@@ -1,0 +1,112 @@
+"""A rolling horizon: the days of a case, and the public case of each."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from itertools import pairwise
+
+from hubpact_core.case.horizon import Horizon
+from hubpact_core.case.public import PublicCase
+from hubpact_core.errors import InputError, Problem
+from hubpact_core.wire.protocol import Day
+
+MOST_DAYS = 36_600
+
+
+@dataclass(frozen=True)
+class Rolling:
+    days: int | None = None
+    """How many days to plan; those of the case's horizon if None."""
+    look_ahead: float = 0.0
+    """Hours after each day that its plan takes into account."""
+
+
+def days_of(case: PublicCase, rolling: Rolling | None) -> tuple[Day, ...]:
+    """Local days, of 23 or 25 hours where the clocks change; without `rolling`, the whole case."""
+    time = case.time
+    if rolling is None:
+        return (Day(0, 0, time.steps, 0, rolling=False),)
+    if problems := _problems(case, rolling):
+        raise InputError(problems)
+    firsts = [0]
+    while len(firsts) <= rolling.days if rolling.days else firsts[-1] < time.steps:
+        firsts.append(_first_step(time, len(firsts)))
+    if not rolling.days:
+        firsts[-1] = time.steps
+    end = max(firsts[-1], time.steps)
+    ahead = math.ceil(rolling.look_ahead * 3600 / time.step_seconds - 1e-9)
+    return tuple(
+        Day(number, first, last - first, min(ahead, end - last), rolling=True)
+        for number, (first, last) in enumerate(pairwise(firsts))
+    )
+
+
+def _problems(case: PublicCase, rolling: Rolling) -> list[Problem]:
+    problems = [
+        Problem("", key, "cannot be rolled from day to day", "Remove it, or use `hubpact run`.")
+        for key in ("seasons", "typical_days", "uncertainty")
+        if getattr(case, key)
+    ]
+    if rolling.days is not None and not 1 <= rolling.days <= MOST_DAYS:
+        problems.append(Problem("", "days", f"cannot be {rolling.days}", f"Give 1 to {MOST_DAYS}."))
+    if not 0 <= rolling.look_ahead <= 8784:
+        message = f"cannot be {rolling.look_ahead}"
+        problems.append(Problem("", "look_ahead", message, "Give hours, from 0 to a year."))
+    if abs((steps := 86400 / case.time.step_seconds) - round(steps)) > 1e-6:
+        message = f"a day is no whole number of steps of {case.time.step_hours:g} h"
+        problems.append(Problem("", "time.step_hours", message, "Use a step that divides 24 h."))
+    return problems
+
+
+def _first_step(time: Horizon, day: int) -> int:
+    seconds = day * 86400.0
+    if time.start and time.zone:
+        begin = time.time(0)
+        seconds = (begin + timedelta(days=day)).timestamp() - begin.timestamp()
+    return round(seconds / time.step_seconds)
+
+
+def date_of(case: PublicCase, day: Day) -> date | None:
+    return case.time.time(day.first).date() if case.time.start else None
+
+
+def label_of(case: PublicCase, day: Day) -> str:
+    """A name for the day's folder."""
+    return str(date_of(case, day) or f"day-{day.number + 1:03}")
+
+
+def repeated(values: tuple[float, ...], first: int, steps: int) -> tuple[float, ...]:
+    """Part of a series that begins again at the end of the case's horizon."""
+    return tuple(values[step % len(values)] for step in range(first, first + steps))
+
+
+def case_on(case: PublicCase, day: Day, *, ahead: bool = False) -> PublicCase:
+    """The public case for the steps of a day and, if `ahead`, its look-ahead."""
+    if not day.rolling:
+        return case
+    steps = day.steps + ahead * day.look_ahead
+    start = case.time.time(day.first) if case.time.start else None
+    if start and case.time.timezone:
+        # A fixed offset is exact in an hour that comes twice, and it survives validation.
+        start = datetime.fromisoformat(start.isoformat())
+    time = Horizon.model_validate(dict(case.time) | {"steps": steps, "start": start})
+    hours = day.first * time.step_hours
+    moved = (
+        each
+        if isinstance(at := each.start, datetime)
+        else each.model_copy(update={"start": at - hours})
+        for each in case.outages
+    )
+    feeder = case.feeder
+    if feeder and isinstance(feeder.load_scale, tuple):
+        scale = repeated(feeder.load_scale, day.first, steps)
+        feeder = feeder.model_copy(update={"load_scale": scale})
+    outages = tuple(each for each in moved if each.steps(time).any())
+    return case.model_copy(update={"time": time, "outages": outages, "feeder": feeder})
+
+
+def seconds_until(case: PublicCase, day: Day) -> float:
+    """By this machine's clock, on which a case without a time zone is read too."""
+    return case.time.time(day.first).timestamp() - datetime.now(UTC).timestamp()

@@ -1,0 +1,43 @@
+"""Whether a well-formed answer is one that its call can have."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hubpact_core.wire import messages as m
+from hubpact_core.wire import protocol as p
+
+_ANSWERS: dict[type, tuple[type, ...]] = {
+    m.Open: (m.Opening,),
+    m.Signal: (m.Offer, m.Refusal),
+    m.Quote: (m.Bound, m.Refusal),
+    m.Confirm: (m.Confirmation, m.Refusal),
+    p.Begin: (p.Done,),
+    p.Prepare: (p.Done,),
+    p.Commit: (p.Done,),
+    p.Close: (p.Done,),
+    p.Goodbye: (p.Done,),
+    p.Settle: (p.Wanted, p.Settled),
+    p.Valued: (p.Wanted, p.Settled),
+}
+_LARGEST = 1e18
+"""Finite, yet a sum of a few larger numbers would not be."""
+
+
+def misfit(call: p.Call, answer: p.Message, carriers: int) -> str:
+    """Why `answer` cannot answer `call` in a case that exchanges `carriers`; empty if it can."""
+    if type(answer) not in _ANSWERS[type(call)] and not isinstance(answer, p.Failed):
+        return f"{type(answer).__name__} is no answer to {type(call).__name__}"
+    match call, answer:
+        case m.Open(), m.Opening():
+            rows = (carriers + (0 if call.envelope is None else len(call.envelope.given_up)),)
+            if not answer.limits.shape == answer.typical_prices.shape == rows:
+                return "it does not have a number for each carrier"
+            if (answer.limits < 0).any() or (answer.typical_prices < 0).any():
+                return "it has a negative limit or typical price"
+        case m.Signal() | m.Quote(), m.Offer() | m.Bound():
+            if answer.trade.shape != call.prices.shape:
+                return "its trade does not have a number for each carrier and step"
+            if max(abs(answer.cost), np.abs(answer.trade).max(initial=0.0)) > _LARGEST:
+                return "its numbers are too large to work with"
+    return ""

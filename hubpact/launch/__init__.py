@@ -1,0 +1,1 @@
+"""The services of a whole community as processes on this machine."""

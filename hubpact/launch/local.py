@@ -1,0 +1,74 @@
+"""A case through the local services."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+
+from hubpact.launch.processes import Processes
+from hubpact.launch.stack import Layout, Stack
+from hubpact.options import Options
+from hubpact.terminal import ProgressDisplay
+from hubpact_coordinator.service import Settings
+from hubpact_core.case.source import CaseSource, Given, open_case
+from hubpact_core.errors import InputError
+from hubpact_experiments.solved import Solved
+
+_DEADLINE = 3600.0
+"""Seconds for one answer. A local process that dies is noticed at once, so this can be long."""
+
+
+def opened(case: Given, *, rolling: bool = False) -> CaseSource:
+    """The public case. Given a path, no hub's own file is opened unless the case has faults."""
+    try:
+        source = open_case(case)
+        if rolling or isinstance(case, str | os.PathLike):
+            return source
+    except InputError:
+        pass
+    from hubpact_core.case.load import read_case
+
+    # This adds the hubs' faults to the public ones, and makes plain data of a case built in code.
+    reading = read_case(case)
+    replace(reading, doubts=()).warn()
+    return replace(open_case(reading.case), inputs=reading.inputs)
+
+
+def settings_for(options: Options) -> Settings:
+    deadline = _DEADLINE + (options.time_limit or 0)
+    return Settings(search=options.search(), delay=options.delay, deadline=deadline)
+
+
+def follow(stack: Stack, display: ProgressDisplay) -> Iterator[int]:
+    """The number of each day as it closes, with progress on the way."""
+
+    def loaded(_: object) -> None:
+        if len(stack.loaded) == len(stack.source.hubs):
+            _tell_doubts(stack)
+
+    return stack.follow(
+        {"negotiation": display.negotiation, "settlement": display.settlement, "loaded": loaded}
+    )
+
+
+def _tell_doubts(stack: Stack) -> None:
+    """Some likely slips show only across hubs, such as a carrier that none of them trades."""
+    from hubpact_core.case.doubts import doubts
+    from hubpact_core.case.hub import Case
+
+    case = Case.model_construct(**(dict(stack.source.public) | {"hubs": stack.loaded}))
+    for doubt in doubts(case):
+        logging.getLogger("hubpact").warning("%s", doubt)
+    stack.loaded = {}
+
+
+def solve(
+    processes: Processes, case: Given, options: Options, display: ProgressDisplay
+) -> tuple[Solved, dict[str, str]]:
+    """The whole run, and the hashes of the files that it read."""
+    source = opened(case)
+    layout = Layout(journals=processes.scratch, processes=options.processes)
+    stack = Stack(processes, source, settings_for(options), options.rule(source.public), layout)
+    return stack.solved(next(follow(stack, display)))

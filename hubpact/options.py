@@ -1,0 +1,111 @@
+"""The options of a run, checked once for the Python API, the commands and the service files."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass, replace
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, Literal
+
+from hubpact_core.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    from hubpact_coordinator.agreement import SearchOptions
+    from hubpact_core.case.public import PublicCase
+    from hubpact_settlement.options import SettleOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """`hubpact.run` says what each means."""
+
+    method: Literal["admm", "central"] = "admm"
+    transport: str = "zmq"
+    gap: float | None = None
+    time_limit: float | None = None
+    settle: str = "shapley"
+    settle_method: str = "auto"
+    settle_budget: float | None = None
+    settle_error: float | None = None
+    max_coalitions: int | None = None
+    seed: int = 0
+    processes: int | None = None
+    delay: float = 0.0
+    workers: int | None = None
+    scheduler: str | None = None
+
+    @property
+    def uses_services(self) -> bool:
+        return (self.method, self.transport) == ("admm", "zmq")
+
+    def check(self, file: str = "") -> None:
+        from hubpact_settlement.options import RULES
+
+        def number(value: Any, least: float = 0, kind: type = Real) -> bool:
+            return value is None or (isinstance(value, kind) and least <= value < math.inf)  # type: ignore[operator]
+
+        rules, seconds = (*RULES, "none"), "Give a positive number of seconds."
+        fraction, count = "Give a fraction such as 0.001, for 0.1 %.", "Give 1 or more."
+        services = "It is for the method admm over the transport zmq."
+        central = "It is for the method central, as the workers see the hubs' data."
+        checks = [
+            ("method", self.method in ("admm", "central"), "Use admm or central."),
+            ("transport", self.transport in ("zmq", "in-process"), "Use zmq or in-process."),
+            ("gap", number(self.gap) and (self.gap or 0) <= 1, fraction),
+            ("time_limit", number(self.time_limit, 1e-9), seconds),
+            ("settle", self.settle in rules, f"Choose one of {', '.join(rules)}."),
+            (
+                "settle_method",
+                self.settle_method in ("auto", "exact", "sampled"),
+                "Use auto, exact or sampled.",
+            ),
+            ("settle_budget", number(self.settle_budget, 1e-9), seconds),
+            ("settle_error", number(self.settle_error), fraction),
+            ("max_coalitions", number(self.max_coalitions, 1, Integral), count),
+            ("seed", self.seed is not None and number(self.seed, 0, Integral), "Give 0 or more."),
+            ("processes", number(self.processes, 1, Integral), count),
+            ("processes", self.uses_services or self.processes is None, services),
+            ("delay", number(self.delay) and (self.delay or 0) <= 60, "Give 0 to 60 seconds."),
+            ("delay", self.uses_services or not self.delay, services),
+            ("workers", number(self.workers, 1, Integral), count),
+            ("workers", self.method == "central" or self.workers is None, central),
+            ("scheduler", self.method == "central" or self.scheduler is None, central),
+        ]
+        if problems := [
+            Problem(file, key, f"cannot be {getattr(self, key)!r}", remedy)
+            for key, valid, remedy in checks
+            if not valid
+        ]:
+            raise InputError(problems)
+
+    def search(self) -> SearchOptions:
+        from hubpact_coordinator.agreement import SearchOptions
+
+        return SearchOptions(gap=self.gap, time_limit=self.time_limit)
+
+    def rule(self, case: PublicCase) -> SettleOptions | None:
+        """How to settle that case. A rule that is out of its reach is refused here, up front."""
+        from hubpact_core.case.periods import periods_of
+        from hubpact_settlement.options import SettleOptions, choose_method
+
+        if self.settle == "none":
+            return None
+        rule = SettleOptions(
+            rule=self.settle,
+            method=self.settle_method,
+            max_coalitions=self.max_coalitions,
+            seed=self.seed,
+        )
+        # From the size alone, not the clock, so that a repeated run gives the same bills.
+        days = max(1.0, len(periods_of(case)) * case.time.steps / 24)
+        rule = replace(
+            rule,
+            member_seconds=rule.member_seconds * days,
+            budget=self.settle_budget or rule.budget,
+            target_error=rule.target_error if self.settle_error is None else self.settle_error,
+        )
+        choose_method(len(case.hubs), rule)
+        return rule
+
+    def settings(self) -> dict[str, object]:
+        return asdict(self)

@@ -1,0 +1,149 @@
+"""The settlement service: it asks the coordinator what coalitions cost, and keeps the ledger."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
+
+from hubpact_core.case.days import date_of, label_of
+from hubpact_core.case.public import PublicCase
+from hubpact_core.case.terms import digest, fingerprint
+from hubpact_core.coalition import CoalitionValue
+from hubpact_core.errors import HubpactError
+from hubpact_core.journal import Journal
+from hubpact_core.wire import protocol as p
+from hubpact_core.wire.codec import Codec
+from hubpact_core.wire.link import Dialling
+from hubpact_core.wire.party import Attendant, Inbox, error_of
+from hubpact_settlement.ledger import Ledger
+from hubpact_settlement.options import SettleOptions
+from hubpact_settlement.result import Progress, Settlement
+from hubpact_settlement.settle import settle
+
+_VALUED = Codec[p.Valued](p.Valued, unbounded=(CoalitionValue,))
+_log = logging.getLogger("hubpact.service")
+
+
+def entry_name(case: PublicCase, day: p.Day, settlement: Settlement) -> str:
+    """The ledger's name for a day. It follows from the content, so a repeated run pays once."""
+    amounts = settlement.model_dump_json(include={"rule", "alone_costs", "bills", "transfers"})
+    return f"{label_of(case, day)}-{digest(fingerprint(case), amounts)[:10]}"
+
+
+def recall(journal: Journal, day: int) -> Settlement | None:
+    stored = journal.get(f"day {day:05} settlement")
+    return None if stored is None else Settlement.from_json(stored)
+
+
+class _SupersededError(Exception):
+    """Something else came in place of the costs that were asked for."""
+
+    def __init__(self, call: p.Call | HubpactError) -> None:
+        super().__init__(call)
+        self.call = call
+
+
+class SettlementService(Attendant):
+    """`publish` is given each day once it is booked, and may be given it again after a crash."""
+
+    def __init__(
+        self,
+        case: PublicCase,
+        options: SettleOptions,
+        journal: Journal,
+        ledger: Ledger,
+        dialling: Dialling,
+        publish: Callable[[p.Day, Settlement], None] | None = None,
+        progress: Callable[[Progress], None] | None = None,
+    ) -> None:
+        super().__init__(p.SETTLEMENT, case, journal, dialling)
+        self._options, self._ledger = options, ledger
+        self._publish, self._progress = publish, progress
+
+    def serve(self) -> None:
+        with self.resumed(), closing(Inbox([self])) as inbox:
+            call = inbox.take()[1]
+            while not isinstance(call, p.Goodbye):
+                if isinstance(call, HubpactError):
+                    raise call
+                try:
+                    inbox.answer(self, self._handle(inbox, call))
+                    call = inbox.take()[1]
+                except _SupersededError as superseded:
+                    call = superseded.call
+            inbox.answer(self, p.Done())
+            if call.failure:
+                raise error_of(call.failure)
+
+    def _handle(self, inbox: Inbox, call: p.Call) -> p.Answer:
+        try:
+            if isinstance(call, p.Settle):
+                return self._settle(inbox, call)
+            reason = "it was not asked for"
+        except HubpactError as error:
+            return p.Failed(str(error), error.exit_status)
+        except (ArithmeticError, LookupError, ValueError) as error:
+            reason = f"it cannot be settled ({error!r})"
+        _log.warning("settlement: dropped %s: %s", type(call).__name__, reason)
+        return p.Failed(f"Settlement dropped a message: {reason}.")
+
+    def _settle(self, inbox: Inbox, call: p.Settle) -> p.Settled:
+        day, prefix = call.day, f"day {call.day.number:05} "
+        if (settlement := recall(self.journal, day.number)) is None:
+            valuer = _RemoteValuer(self, inbox, prefix + "values ")
+            settlement = valuer.noted(settle(call.outcome, valuer, self._options, self._progress))
+            # Stored before it is booked: the ledger then gets the same amounts after any crash.
+            self.journal.put({prefix + "settlement": settlement.to_json()})
+            self.journal.forget(prefix + "values ")
+        entry = entry_name(self.case, day, settlement)
+        if self._ledger.record(entry, settlement, date_of(self.case, day)):
+            _log.info("day %d is booked as %s", day.number + 1, entry)
+        if self._publish:
+            self._publish(day, settlement)
+        self.close_day(day)
+        return p.Settled({hub: _statement(entry, settlement, hub) for hub in settlement.bills})
+
+
+def _statement(entry: str, settlement: Settlement, hub: str) -> p.Statement:
+    paid = settlement
+    columns = (paid.alone_costs, paid.operating_costs, paid.bills, paid.transfers)
+    return p.Statement(entry, paid.rule, *(f"{column[hub]:f}" for column in columns))
+
+
+class _RemoteValuer:
+    """Stores each batch as it comes, so that no coalition is valued again after a crash."""
+
+    def __init__(self, service: Attendant, inbox: Inbox, prefix: str) -> None:
+        self._service, self._inbox, self._prefix = service, inbox, prefix
+        self._known: dict[tuple[str, ...], CoalitionValue] = {}
+        self._gone: set[str] = set()
+        for stored in service.journal.starting(prefix):
+            self._learn(_VALUED.decode(stored))
+
+    def value(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
+        if wanted := tuple(each for each in coalitions if each not in self._known):
+            self._inbox.answer(self._service, p.Wanted(wanted))
+            call = self._inbox.take()[1]
+            if not isinstance(call, p.Valued) or tuple(v.members for v in call.values) != wanted:
+                raise _SupersededError(call)
+            name = f"{self._prefix}{len(self._known):08}"
+            self._service.journal.put({name: _VALUED.encode(call)})
+            self._learn(call)
+            _log.info("%d coalitions are valued", len(self._known))
+        return [self._known[each] for each in coalitions]
+
+    def noted(self, settlement: Settlement) -> Settlement:
+        if not self._gone:
+            return settlement
+        note = (
+            f"Silent after the plan was final: {', '.join(sorted(self._gone))}. A coalition that "
+            "could not be valued for that reason counts as its best split into smaller ones."
+        )
+        core = replace(settlement.core, stable=False if settlement.core.blocking else None)
+        return settlement.model_copy(update={"notes": (*settlement.notes, note), "core": core})
+
+    def _learn(self, batch: p.Valued) -> None:
+        self._known |= {value.members: value for value in batch.values}
+        self._gone.update(batch.gone)
