@@ -86,6 +86,10 @@ class Device(Table):
         """The keys that start its next horizon where this one stands after `steps` steps."""
         return {}
 
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
+        """The keys that make a horizon of its first `steps` steps begin and end like this plan."""
+        return {}
+
     def scaled(self, share: float) -> Self:
         """The same device at a share of its size."""
         sized = {key: getattr(self, key) for key in self.SIZED}

@@ -85,6 +85,8 @@ class CarPark(Timed):
     """Currency per kWh charged or discharged."""
     initial_levels: dict[str, Amount] = Field(default_factory=dict)
     """kWh of those parked at the start, by name ("vehicle 1"). Rolling windows set it."""
+    final_levels: dict[str, Amount] = Field(default_factory=dict)
+    """Least kWh of those still parked at the end, by name. Rolling windows set it."""
 
     def carriers(self) -> set[str]:
         return {self.carrier}
@@ -98,7 +100,7 @@ class CarPark(Timed):
         """Where the horizon cuts a visit, the level there is that of charging at an even pace."""
         hours, taken = horizon.step_hours, np.zeros(horizon.steps, dtype=bool)
         windows = self.windows(vehicle.arrival, vehicle.departure, horizon)
-        cycle = self.wraps(horizon) and bool(windows) and windows[0][0] > -ROUNDING
+        cycle = self.cycles(windows, horizon)
         for arrival, departure in windows:
             begin = max(arrival, 0.0)
             end = departure if cycle else min(departure, horizon.steps * hours)
@@ -115,6 +117,7 @@ class CarPark(Timed):
             steps, parked = steps[free] % horizon.steps, parked[free]
             taken[steps] = True
             if end < departure - ROUNDING:
+                last = self.final_levels.get(name, last)
                 last = min(last, first + self._most_gained(vehicle, parked, horizon))
             if len(steps):
                 yield Stay(steps, parked, first, last)
@@ -128,9 +131,10 @@ class CarPark(Timed):
             for key, message, remedy in self._vehicle_faults(vehicle, horizon):
                 yield f"vehicles[{at}].{key}", message, remedy
         fleet = self.fleet()
-        for name in self.initial_levels.keys() - fleet.keys():
-            remedy = f'They are "vehicle 1" to "vehicle {len(fleet)}".'
-            yield "initial_levels", f"names no vehicle: {name!r}", remedy
+        for key in ("initial_levels", "final_levels"):
+            for name in sorted(getattr(self, key).keys() - fleet.keys()):
+                remedy = f'They are "vehicle 1" to "vehicle {len(fleet)}".'
+                yield key, f"names no vehicle: {name!r}", remedy
 
     def _vehicle_faults(self, vehicle: Vehicle, horizon: Horizon) -> list[Fault]:
         found = list(self.window_faults("departure", vehicle.arrival, vehicle.departure))
@@ -224,11 +228,19 @@ class CarPark(Timed):
         return charge, discharge
 
     def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        levels = {
-            name: float(
-                np.clip(decisions[f"{name} level"][steps - 1], each.min_level, each.capacity)
-            )
-            for name, each in self.fleet().items()
-            if any(steps - 1 in stay.steps for stay in self.stays(name, each, horizon))
-        }
+        levels = self._levels_after(steps - 1, decisions, horizon)
         return super().carried(decisions, steps, horizon) | {"initial_levels": levels}
+
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
+        around = self._levels_after(horizon.steps - 1, decisions, horizon)
+        return super().carried(decisions, 0, horizon) | {
+            "initial_levels": around if self.wraps(horizon) else self.initial_levels,
+            "final_levels": self._levels_after(steps - 1, decisions, horizon),
+        }
+
+    def _levels_after(self, step: int, decisions: Decisions, horizon: Horizon) -> dict[str, float]:
+        return {
+            name: float(np.clip(decisions[f"{name} level"][step], each.min_level, each.capacity))
+            for name, each in self.fleet().items()
+            if any(step in stay.steps for stay in self.stays(name, each, horizon))
+        }

@@ -67,6 +67,10 @@ class Timed(Device):
             return found[1:]
         return found
 
+    def cycles(self, windows: list[tuple[float, float]], horizon: Horizon) -> bool:
+        """Whether the last of these windows goes on at the horizon's start."""
+        return self.wraps(horizon) and bool(windows) and windows[0][0] > -ROUNDING
+
     def window_faults(self, key: str, opens: float, closes: float) -> Iterator[Fault]:
         """What is wrong with a window whose closing time is `key`."""
         if self.daily and (opens > 24 or closes - opens > 24):

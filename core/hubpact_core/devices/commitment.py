@@ -60,8 +60,12 @@ class Committed(Device):
     """Most kW per hour by which its output falls; no limit if left out."""
     initial_output: Amount | None = None
     """kW before the first step, for the ramps. If left out: 0 if it was off, else free."""
+    finally_on: tuple[bool, ...] = ()
+    """Its states in the last steps. Rolling windows set it."""
+    final_output: Amount | None = None
+    """kW in the last step. Rolling windows set it."""
 
-    SIZED: ClassVar[tuple[str, ...]] = ("ramp_up", "ramp_down", "initial_output")
+    SIZED: ClassVar[tuple[str, ...]] = ("ramp_up", "ramp_down", "initial_output", "final_output")
     OUTPUT: ClassVar[str]
     """The decision that the ramps limit."""
 
@@ -99,6 +103,8 @@ class Committed(Device):
             least * self.initially_on <= self.initial_output <= most
         ):
             yield "initial_output", "is outside its range", f"Give kW from {least:g} to {most:g}."
+        if len(self.finally_on) > horizon.steps:
+            yield "finally_on", "is longer than the horizon", "Give the last steps only."
         paused = math.inf if self.hours_in_state is None else self.hours_in_state
         if self.must_run and not self.initially_on and paused < self.min_down_hours:
             found = f"cannot hold: it has been off for {paused:g} h of {self.min_down_hours:g} h"
@@ -112,6 +118,10 @@ class Committed(Device):
             changes = self._build_changes(model, on)
         if on is not None and self.must_run:
             model.equal(on, 1.0)
+        if on is not None and self.finally_on:
+            model.equal(on[-len(self.finally_on) :], np.array(self.finally_on, dtype=float))
+        if self.final_output is not None:
+            model.equal(output[-1], self.final_output * model.share)
         for sign in self.ramps:
             self._build_ramp(model, output, sign, on, changes.get(sign))
         return on
@@ -154,6 +164,8 @@ class Committed(Device):
             change = np.diff(on, prepend=float(self.initially_on))
             self._audit_spells(audit, on)
             audit.charge("starts", self.start_cost * (change > 0) + self.stop_cost * (change < 0))
+        if self.final_output is not None:
+            audit.equal("ends at its final output", output[-1], self.final_output)
         before = output[0] if self.output_before is None else self.output_before
         for sign, per_hour in self.ramps.items():
             limit = np.maximum(per_hour * audit.hours, self.output_range[0] * (change == sign))
@@ -164,6 +176,8 @@ class Committed(Device):
     def _audit_spells(self, audit: Audit, on: Floats) -> None:
         if self.must_run and not on.all():
             audit.fail("must run, but is off", int(on.argmin()))
+        if (on[len(on) - len(self.finally_on) :] != self.finally_on).any():
+            audit.fail("does not end in the states of finally_on")
         step = 0
         for running, hours, steps in self._spells(on, audit.horizon)[:-1]:
             step += steps
@@ -185,6 +199,16 @@ class Committed(Device):
             output = np.clip(decisions[self.OUTPUT][steps - 1], *self.output_range)
             state["initial_output"] = float(output) * running
         return state
+
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
+        keys: dict[str, object] = {}
+        if "on" in decisions and (self.remembers or self.ramps):
+            running, _, length = self._spells(decisions["on"][:steps], horizon)[-1]
+            least = steps_covering(self.min_up_hours if running else self.min_down_hours, horizon)
+            keys["finally_on"] = (running,) * min(length, max(1, least))
+        if self.ramps:
+            keys["final_output"] = self.carried(decisions, steps, horizon)["initial_output"]
+        return keys
 
     def _spells(self, on: Floats, horizon: Horizon) -> list[tuple[bool, float, int]]:
         """Each run or pause: its state, its hours (with those before the horizon), its steps."""

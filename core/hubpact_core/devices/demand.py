@@ -66,6 +66,8 @@ class Demand(Device):
     """Currency per kWh moved down."""
     shift_owed: float = 0.0
     """kWh moved down before the horizon, which its first day makes up. Rolling windows set it."""
+    shift_left: float = 0.0
+    """kWh moved down that its last day leaves to the next horizon. Rolling windows set it."""
     elasticity: float = 0.0
     """The fraction by which the load falls when the price doubles. Its sign is ignored."""
     elasticity_up: float | None = None
@@ -82,6 +84,8 @@ class Demand(Device):
     """The fractions of what is cut that come back 1, 2, ... hours later."""
     rebound_due: tuple[Amount, ...] = ()
     """kW that come back in the first steps, from earlier cuts. Rolling windows set it."""
+    rebound_left: tuple[Amount, ...] = ()
+    """Most kW that may come back in the steps after the horizon. Rolling windows set it."""
     shed_cost: Amount | None = None
     """Currency per kWh not served; the load must be served if left out."""
     shed_limit: Fraction = 1.0
@@ -129,8 +133,10 @@ class Demand(Device):
         np.add.at(shares, lags.astype(int) + 1, np.multiply(self.rebound, lags % 1))
         return shares[: 1 + np.flatnonzero(shares).max(initial=0)]
 
-    def _due(self, steps: int) -> Floats:
-        return np.append(self.rebound_due, np.zeros(steps))[:steps]
+    def _owed(self, day: range, horizon: Horizon) -> float:
+        """By how much up exceeds down in a day, in kW summed over its steps."""
+        owed = self.shift_owed * (0 in day) - self.shift_left * (horizon.steps - 1 in day)
+        return owed / horizon.step_hours
 
     def faults(self, horizon: Horizon) -> Iterator[Fault]:
         if not self.net:
@@ -165,7 +171,7 @@ class Demand(Device):
     def build(self, model: DeviceModel) -> None:
         load = self.wanted(model.horizon)
         flexible = np.maximum(load, 0)
-        model.take(self.carrier, flexible + self._due(len(load)))
+        model.take(self.carrier, flexible + _padded(self.rebound_due, len(load)))
         if (load < 0).any():
             model.give(self.carrier, flexible - load)
         lowered = []
@@ -189,20 +195,20 @@ class Demand(Device):
         )
         model.either_or(up, down)
         for day in model.horizon.days():
-            owed = self.shift_owed / model.hours if day[0] == 0 else 0.0
-            model.equal(up[day].sum(), down[day].sum() + owed)
+            model.equal(up[day].sum(), down[day].sum() + self._owed(day, model.horizon))
         model.take(self.carrier, up)
         model.pay(self.shift_cost, down)
         return down
 
     def _build_curtailment(self, model: DeviceModel, load: Floats) -> Terms:
         shares = self.rebound_by_lag(model.horizon)
-        # A later cut would have its rebound fall off the end, and so come free.
-        in_time = np.arange(len(load)) <= len(load) - len(shares)
-        cut = model.variable("cut", self.curtail_limit * load * in_time)
-        for lag in np.flatnonzero(shares[: len(load)]):
-            later = np.concatenate([np.zeros(lag), cut[: len(load) - lag]])
-            model.take(self.carrier, shares[lag] * later)
+        cut = model.variable("cut", self.curtail_limit * load)
+        rebound = np.zeros(len(load) + len(shares) - 1, dtype=object)
+        for lag in np.flatnonzero(shares):
+            rebound[lag : lag + len(load)] += shares[lag] * cut
+        model.take(self.carrier, rebound[: len(load)])
+        # A rebound that fell off the horizon's end would come free.
+        model.at_most(rebound[len(load) :], _padded(self.rebound_left, len(shares) - 1))
         model.pay(self.curtail_cost, cut)
         return cut
 
@@ -227,7 +233,8 @@ class Demand(Device):
             cut = audit.decision("cut", flexible * self.curtail_limit)
             audit.pay("demand response", self.curtail_cost, cut)
         rebound = np.convolve(cut, self.rebound_by_lag(audit.horizon))
-        audit.at_most("takes its rebound within the horizon", rebound[steps:].sum(), 0.0)
+        late = rebound[steps:] - _padded(self.rebound_left, len(rebound) - steps)
+        audit.at_most("takes its rebound within the horizon", late.max(initial=0), 0.0)
         for name, part in self.sheddable.items():
             shed = shed + audit.decision(name, flexible * part.share)
             audit.pay("shedding", part.shed_cost, audit.decisions[name])
@@ -235,7 +242,7 @@ class Demand(Device):
             audit.report("shed", shed)
             audit.unserved(self.carrier, shed)
         audit.at_most("moves and sheds no more than its load", down + cut + shed, flexible)
-        served = load + up - down - cut + rebound[:steps] + self._due(steps) - shed
+        served = load + up - down - cut + rebound[:steps] + _padded(self.rebound_due, steps) - shed
         audit.inject(self.carrier, -served)
 
     def _audit_shifting(self, audit: Audit, load: Floats) -> tuple[Floats, Floats]:
@@ -244,12 +251,9 @@ class Demand(Device):
         audit.not_both("moves load up and down", up, down)
         response = load * self.response(audit.horizon)
         audit.at_most("responds to its price", np.abs(response), np.where(response > 0, up, down))
-        owed = self.shift_owed
         for day in audit.horizon.days():
-            audit.equal(
-                "moves as much up as down in a day", (up - down)[day].sum(), owed / audit.hours
-            )
-            owed = 0.0
+            owed = self._owed(day, audit.horizon)
+            audit.equal("moves as much up as down in a day", (up - down)[day].sum(), owed)
         audit.pay("demand response", self.shift_cost, down)
         return up, down
 
@@ -260,5 +264,19 @@ class Demand(Device):
             state["shift_owed"] = self.shift_owed + float(moved)
         if self.rebound:
             due = np.convolve(decisions["cut"][:steps].clip(min=0), self.rebound_by_lag(horizon))
-            state["rebound_due"] = tuple((due + self._due(len(due)))[steps:].tolist())
+            state["rebound_due"] = tuple(
+                (due + _padded(self.rebound_due, len(due)))[steps:].tolist()
+            )
         return state
+
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
+        state = self.carried(decisions, steps, horizon)
+        ends = {"shift_owed": "shift_left", "rebound_due": "rebound_left"}
+        keys = {ends[key]: value for key, value in state.items()}
+        if self.price is not None and self.reference_price is None:
+            keys["reference_price"] = float(per_step(self.price, horizon).mean())
+        return keys
+
+
+def _padded(values: tuple[float, ...], steps: int) -> Floats:
+    return np.append(values, np.zeros(steps))[:steps]

@@ -98,8 +98,9 @@ class Pv(Generating):
             share = 1 + self.temperature_coefficient * (cell - _TEST_CELL)
         else:
             share = self.module.share_of_rated(cell)
-        sun: Floats = irradiance / _TEST_IRRADIANCE
-        return self.efficiency * self.rating * sun * share.clip(min=0)
+        sun = irradiance / _TEST_IRRADIANCE
+        power: Floats = self.efficiency * self.rating * sun * share
+        return power.clip(min=0)
 
     def faults(self, horizon: Horizon) -> Iterator[Fault]:
         if self.modules is not None and self.module is None:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from hubpact_core.checker.audit import Audit
     from hubpact_core.model.device import DeviceModel
 
+_ENDS = ("initial_level", "final_level")
+
 
 class Storing(Device):
     """What a store shares with its presets. It ends the horizon at the level it began with.
@@ -55,8 +57,10 @@ class Storing(Device):
     """What it charges from, such as ice; its own carrier if left out."""
     initial_level: Amount | None = None
     """kWh held before the first step; the optimiser chooses if left out."""
+    final_level: Amount | None = None
+    """kWh held after the last step; as before the first if left out."""
 
-    SIZED = ("capacity", "min_level", "charge_limit", "discharge_limit", "initial_level")
+    SIZED = ("capacity", "min_level", "charge_limit", "discharge_limit", *_ENDS)
 
     @property
     def stored_per_charge(self) -> float:
@@ -68,11 +72,16 @@ class Storing(Device):
     def faults(self, horizon: Horizon) -> Iterator[Fault]:
         if self.min_level > self.capacity:
             yield "min_level", f"is above the capacity of {self.capacity:g}", "Lower it."
-        elif self.initial_level is not None and not (
-            self.min_level <= self.initial_level <= self.capacity
-        ):
-            remedy = f"Give kWh from {self.min_level:g} to {self.capacity:g}."
-            yield "initial_level", "is outside the store's range", remedy
+            return
+        for key in _ENDS:
+            level = getattr(self, key)
+            if level is not None and not self.min_level <= level <= self.capacity:
+                remedy = f"Give kWh from {self.min_level:g} to {self.capacity:g}."
+                yield key, "is outside the store's range", remedy
+
+    @property
+    def last_level(self) -> float | None:
+        return self.initial_level if self.final_level is None else self.final_level
 
     def build(self, model: DeviceModel) -> None:
         charge = model.variable("charge", self.charge_limit, sized=True)
@@ -80,9 +89,10 @@ class Storing(Device):
         level = model.variable("level", self.capacity, self.min_level, sized=True)
         kept = (1 - self.loss_per_hour) ** model.hours
         gained = self.stored_per_charge * charge - discharge / self.discharge_efficiency
-        model.equal(level, kept * np.roll(level, 1) + model.hours * gained)
-        if self.initial_level is not None:
-            model.equal(level[-1], self.initial_level * model.share)
+        first = level[-1] if self.initial_level is None else self.initial_level * model.share
+        model.equal(level, kept * model.previous(level, first) + model.hours * gained)
+        if self.last_level is not None:
+            model.equal(level[-1], self.last_level * model.share)
         model.either_or(charge, discharge)
         model.take(self.charge_from or self.carrier, charge)
         model.give(self.carrier, discharge)
@@ -93,7 +103,10 @@ class Storing(Device):
         discharge = audit.decision("discharge", self.discharge_limit)
         level = audit.decision("level", self.capacity, self.min_level)
         first = level[-1] if self.initial_level is None else self.initial_level
-        audit.equal("ends at the level it began with", level[-1], first)
+        if self.final_level is None:
+            audit.equal("ends at the level it began with", level[-1], first)
+        else:
+            audit.equal("ends at its final level", level[-1], self.final_level)
         left = np.append(first, level[:-1]) * (1 - self.loss_per_hour) ** audit.hours
         stored = charge * audit.hours * self.stored_per_charge
         drawn = discharge * audit.hours / self.discharge_efficiency
@@ -106,6 +119,11 @@ class Storing(Device):
     def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
         level = np.clip(decisions["level"][steps - 1], self.min_level, self.capacity)
         return {"initial_level": float(level)}
+
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
+        levels = decisions["level"].clip(self.min_level, self.capacity).tolist()
+        first = levels[-1] if self.initial_level is None else self.initial_level
+        return {"initial_level": first, "final_level": levels[steps - 1]}
 
 
 class Storage(Storing):

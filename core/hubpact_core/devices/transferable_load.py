@@ -44,6 +44,8 @@ class TransferableLoad(Timed):
     """Currency per kWh of a block that starts at another time."""
     last_start: float | None = Field(default=None, ge=-1e6, le=1e6)
     """When it last started, before the horizon. Rolling windows set it."""
+    next_start: float | None = Field(default=None, ge=-1e6, le=1e6)
+    """When it starts in the window that the horizon's end cuts. Rolling windows set it."""
 
     @property
     def duration(self) -> float:
@@ -64,14 +66,18 @@ class TransferableLoad(Timed):
         """Each window that still waits for its run, with the steps in which that may start."""
         hours, found = horizon.step_hours, []
         windows = self.windows(self.earliest_start, self.latest_end, horizon)
-        cycle = self.wraps(horizon) and bool(windows) and windows[0][0] > -ROUNDING
+        cycle = self.cycles(windows, horizon)
         done = -math.inf if self.last_start is None else self.elapsed(self.last_start, horizon)
         for opens, closes in windows:
             end = closes if cycle else min(closes, horizon.steps * hours)
             first = math.ceil((max(opens, 0.0) - ROUNDING) / hours)
             last = math.floor((end - self.duration + ROUNDING) / hours)
+            steps = sorted({step % horizon.steps for step in range(first, last + 1)})
+            if self.next_start is not None and end < closes - ROUNDING:
+                agreed = round(self.elapsed(self.next_start, horizon) / hours)
+                if agreed > last:
+                    steps = [agreed] if first <= agreed < horizon.steps else []
             if done < opens - ROUNDING:
-                steps = sorted({step % horizon.steps for step in range(first, last + 1)})
                 found.append((opens, closes, steps))
         return found
 
@@ -85,6 +91,7 @@ class TransferableLoad(Timed):
         for opens, closes, steps in self.choices(horizon):
             inside = opens > -ROUNDING and closes < length + ROUNDING
             around = opens < ROUNDING and closes > length - ROUNDING
+            around &= self.start_hour is None
             if not steps and (inside or around or closes - opens < self.duration):
                 message = f"its {self.duration:g} h do not fit into its window from a step's start"
                 yield "profile", message, "Widen the window or the horizon, or shorten the steps."
@@ -96,7 +103,10 @@ class TransferableLoad(Timed):
         if self.last_start is not None:
             left = self.run_from(self.elapsed(self.last_start, horizon), horizon)
         shape = self.run_from(0.0, horizon)
-        return sum((shape[lag] * np.roll(starts, lag) for lag in np.flatnonzero(shape)), left)
+        for lag in np.flatnonzero(shape):
+            within = (np.arange(horizon.steps) >= lag) | self.wraps(horizon)
+            left = left + shape[lag] * within * np.roll(starts, lag)
+        return left
 
     def _move_costs(self, horizon: Horizon) -> Floats:
         """The cost of a start in each step. The usual one is the step that holds `usual_start`."""
@@ -136,3 +146,12 @@ class TransferableLoad(Timed):
         past = [self.clock(step, horizon) for step in starts if step < steps]
         last = max(past, default=self.last_start)
         return super().carried(decisions, steps, horizon) | {"last_start": last}
+
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
+        keys, cut = self.carried(decisions, 0, horizon), steps * horizon.step_hours
+        for opens, closes, choices in self.choices(horizon):
+            if opens < cut - ROUNDING < cut + ROUNDING < closes:
+                start = next((step for step in choices if decisions["start"][step] > 0.5), steps)
+                early = start * horizon.step_hours < opens - ROUNDING
+                keys["next_start"] = self.clock(start + early * horizon.steps, horizon)
+        return keys
