@@ -1,0 +1,135 @@
+"""Objectives other than cost, and fronts, as functions."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from hubpact.result.folder import check_folder, replace_files
+from hubpact.result.table import Table, from_rows, to_csv
+from hubpact_coordinator.agreement import SearchOptions
+from hubpact_core.case.hub import Case
+from hubpact_core.case.load import load_case
+from hubpact_core.errors import InputError
+from hubpact_experiments import page
+from hubpact_experiments.objectives import Objectives, Point
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CaseLike = str | Path | Mapping[str, Any] | Case
+_SCHEDULE = ("point", "period", "step", "hub", "device", "carrier", "power_kw")
+
+
+@dataclass(frozen=True)
+class Front:
+    """Verified plans, each the best for some weights on the objectives."""
+
+    objectives: dict[str, str]
+    """The unit of each objective."""
+    plans: tuple[Point, ...]
+
+    @property
+    def points(self) -> pd.DataFrame:
+        """A row for each plan: its weights, cost, purchases, emissions and load shed."""
+        import pandas as pd
+
+        return pd.DataFrame(self.point_table())
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """kW that each device gives in each plan and step; negative where it takes."""
+        import pandas as pd
+
+        return pd.DataFrame(self._schedule_table())
+
+    def point_table(self) -> Table:
+        rows = [
+            {"point": number}
+            | {f"weight_{name}": float(plan.weights.get(name, 0)) for name in self.objectives}
+            | {"cost": plan.cost}
+            | {f"{carrier}_kwh": energy for carrier, energy in plan.bought.items()}
+            | {f"{pollutant}_kg": mass for pollutant, mass in plan.emissions.items()}
+            | {"unserved_kwh": plan.unserved}
+            for number, plan in enumerate(self.plans)
+        ]
+        return from_rows(list(rows[0]), (list(row.values()) for row in rows))
+
+    def save(self, out: str | Path) -> None:
+        """Write front.csv, front-schedule.csv and front.html."""
+        check_folder(out)
+        tables = {"front.csv": self.point_table(), "front-schedule.csv": self._schedule_table()}
+        files = {name: to_csv(table) for name, table in tables.items()}
+        replace_files(Path(out), files | {"front.html": self._page().encode()})
+
+    def _schedule_table(self) -> Table:
+        rows = (
+            (number, period.name, step, hub, name, carrier, power + 0.0)
+            for number, plan in enumerate(self.plans)
+            for hub, schedule in plan.schedules.items()
+            for period in schedule.periods
+            for name, device in period.devices.items()
+            for carrier, flow in device.flows.items()
+            for step, power in enumerate(flow.tolist())
+        )
+        return from_rows(_SCHEDULE, rows)
+
+    def _page(self) -> str:
+        table, names = self.point_table(), list(self.objectives)
+        blocks = [page.table(list(table), zip(*table.values(), strict=True))]
+        if len(names) == 2:
+            x, y = ([plan.figures[name] for plan in self.plans] for name in names)
+            across, up = (f"{name} ({unit})" for name, unit in self.objectives.items())
+            line = {"type": "scatter", "mode": "lines+markers", "x": x, "y": y}
+            blocks.insert(0, page.chart("The front", [line], x=across, y=up, height=420))
+        return page.page(f"Least {' and '.join(names)}", page.section("Plans", *blocks))
+
+
+def minimise(
+    case: CaseLike,
+    objective: str | Mapping[str, float],
+    *,
+    method: Literal["admm", "central"] = "admm",
+    gap: float | None = None,
+    progress: bool = False,
+) -> Front:
+    """The one plan with the least of an objective, or of a weighted sum of several.
+
+    An objective is "cost", a carrier that is bought, a pollutant, or "emissions" for all of them.
+    """
+    weights = {objective: 1.0} if isinstance(objective, str) else dict(objective)
+    search = _search(case, method, gap, progress)
+    return Front({name: search.unit(name) for name in weights}, (search.minimise(weights),))
+
+
+def front(
+    case: CaseLike,
+    between: Sequence[str] = ("cost", "emissions"),
+    *,
+    points: int = 9,
+    method: Literal["admm", "central"] = "admm",
+    gap: float | None = None,
+    progress: bool = False,
+) -> Front:
+    """Up to `points` plans along the trade-off between two objectives."""
+    if isinstance(between, str) or len(between) != 2:
+        raise InputError('A front lies between two objectives, such as ("gas", "electricity").')
+    search = _search(case, method, gap, progress)
+    units = {name: search.unit(name) for name in between}
+    return Front(units, tuple(search.front(between[0], between[1], points)))
+
+
+def _search(
+    case: CaseLike, method: Literal["admm", "central"], gap: float | None, progress: bool
+) -> Objectives:
+    if method not in ("admm", "central"):
+        raise InputError(f"There is no method {method!r}. Choose admm or central.")
+
+    def say(what: str) -> None:
+        if progress:
+            print(f"Minimising {what}", file=sys.stderr, flush=True)
+
+    return Objectives(load_case(case), method, SearchOptions(gap=gap), say)
