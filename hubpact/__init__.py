@@ -11,10 +11,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from hubpact.api import run as run
+    from hubpact.objectives import Front as Front
+    from hubpact.objectives import front as front
+    from hubpact.objectives import minimise as minimise
     from hubpact.result import Result as Result
     from hubpact.result import load_result as load_result
     from hubpact.sizing import Design as Design
     from hubpact.sizing import plan as plan
+    from hubpact.studies import reproduce as reproduce
     from hubpact.uncertainty import Assessment as Assessment
     from hubpact.uncertainty import Scenarios as Scenarios
     from hubpact.uncertainty import assess as assess
@@ -31,15 +35,19 @@ _HOMES = {
     "Assessment": "hubpact.uncertainty",
     "Case": "hubpact_core.case.hub",
     "Design": "hubpact.sizing",
+    "Front": "hubpact.objectives",
     "HubpactError": "hubpact_core.errors",
     "InfeasibleError": "hubpact_core.errors",
     "InputError": "hubpact_core.errors",
     "Result": "hubpact.result",
     "Scenarios": "hubpact.uncertainty",
     "assess": "hubpact.uncertainty",
+    "front": "hubpact.objectives",
     "load_case": "hubpact_core.case.load",
     "load_result": "hubpact.result",
+    "minimise": "hubpact.objectives",
     "plan": "hubpact.sizing",
+    "reproduce": "hubpact.studies",
     "run": "hubpact.api",
     "scenarios": "hubpact.uncertainty",
 }
