@@ -15,6 +15,8 @@ from hubpact_core.solver.program import Rows, indices
 SEGMENTS = 10
 GROWTH = 2.4
 """Each segment ends this much further from the target than the one before."""
+_TIE = 1e-4
+"""A cost on either-or flows, 1e-5 of a typical price, so that none is used both ways for free."""
 
 
 class PenalisedSolver(Solver):
@@ -42,6 +44,8 @@ class PenalisedSolver(Solver):
         self._trades, self._segments = trades, indices(segments.ravel())
         self._rows = indices(len(program.rows) + np.arange(count))
         self._slopes = np.zeros(widths.size)
+        flows = indices(np.unique(program.either_or[:, 1:]))
+        self.set_costs(flows, program.cost[flows] + _TIE * self.cost_scale / self.power_scale)
 
     def aim(self, revenue: Floats, target: Floats, weight: Floats, friction: Floats) -> None:
         """Set what each trade earns per kW, its target, and the penalty for missing that."""

@@ -1,55 +1,42 @@
-"""Exchange ADMM among a coalition's members: one method a kind of round."""
+"""Exchange ADMM among a coalition's members, for one trial plan."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import TypeVar
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
 
 from hubpact_coordinator.network import Network
+from hubpact_coordinator.rounds import Talk, expect
 from hubpact_core.arrays import Floats
 from hubpact_core.case.periods import slot_hours
 from hubpact_core.case.public import PublicCase
-from hubpact_core.errors import HubpactError, InfeasibleError
-from hubpact_core.wire.messages import (
-    Bound,
-    Hubs,
-    Offer,
-    Opening,
-    Quote,
-    Refusal,
-    Reply,
-    Signal,
-    Stance,
-)
-
-Answer = TypeVar("Answer", bound=Reply)
+from hubpact_core.wire.messages import Bound, Offer, Opening, Quote, Refusal, Signal, Stance
 
 OVER_RELAXATION = 1.5
+STIFFNESS = 0.5
+"""The least penalty weight, in units of price / trade limit."""
+MOST_STIFFENING = 16.0
 BALANCE_ROUNDS = 25
 
+Restrictions = Mapping[str, tuple[int, ...]]
 
-def expect(kind: type[Answer], hub: str, reply: Reply) -> Answer:
-    if isinstance(reply, Refusal):
-        raise InfeasibleError(f"Hub {hub} has no feasible plan, whatever it trades.")
-    if not isinstance(reply, kind):
-        raise HubpactError(f"Hub {hub} sent {type(reply).__name__} in place of {kind.__name__}.")
-    return reply
+
+class DeadEndError(Exception):
+    """A hub has no plan within the trial's restrictions."""
 
 
 class Market:
-    """Prices, targets and the latest offers, as arrays by hub, carrier and slot."""
+    """Prices, targets and the latest offers, as arrays by hub, carrier and slot.
 
-    def __init__(
-        self,
-        case: PublicCase,
-        hubs: Hubs,
-        openings: Mapping[str, Opening],
-        after_round: Callable[[], None],
-    ) -> None:
-        self.hubs, self.members, self._after_round = hubs, tuple(openings), after_round
-        self.hours = slot_hours(case)
+    Arrays are replaced and never changed in place, so a shallow copy is a snapshot.
+    """
+
+    def __init__(self, case: PublicCase, openings: Mapping[str, Opening]) -> None:
+        self.members, self.hours = tuple(openings), slot_hours(case)
+        self._exchange = case.exchange
         self.network = Network(case.exchange, self.members, len(self.hours))
         self.limits = np.array([opening.limits for opening in openings.values()])
         shape = (*self.limits.shape, len(self.hours))
@@ -58,89 +45,145 @@ class Market:
         self.price_scale = _price_scale(typical, self.limits)[:, None]
         self.reach = np.where(self.traded, self.limits[:, :, None], 1.0)
         self.prices = np.broadcast_to(self.price_scale, shape).copy()
-        self.targets, self.trades = np.zeros(shape), np.zeros(shape)
-        self.costs = np.zeros(len(self.members))
-        self.deliverable = np.zeros(len(self.members), dtype=bool)
-        self.stiffness = np.full(shape[1:], 0.7)
-        self.imbalance = 0.0
+        self.targets = self.trades = self._carried = np.zeros(shape)
+        self.stiffening = np.ones(shape)
+        self.offers: list[Offer] = []
+        self.unrest = np.inf
+        """The worth of the last round's imbalance, or of the targets' move if that is more."""
+        self.lane = 0
+
+    def fork(self, lane: int) -> Self:
+        """A copy for another trial, which starts from the same prices and targets."""
+        fork = copy.copy(self)
+        fork.lane = lane
+        fork.network = Network(self._exchange, self.members, len(self.hours))
+        return fork
 
     @property
     def weights(self) -> Floats:
-        return np.asarray(self.stiffness * self.price_scale / self.reach)
+        # Growing with the price lets a step in which load is shed reach its price in a few rounds.
+        scale = np.maximum(self.price_scale, np.abs(self.prices) / 3)
+        return np.asarray(STIFFNESS * self.stiffening * scale / self.reach)
 
-    def step(self, stances: Mapping[str, Stance] | Stance = "follow") -> None:
-        """One ADMM round: offers, then new targets and prices."""
-        weights = self.weights
-        self._collect(stances, self.targets, weights, np.zeros_like(weights))
-        leaning = self.targets + OVER_RELAXATION * (self.trades - self.targets)
-        self.targets = self._project(leaning - self.prices / weights, weights)
+    @property
+    def imbalance(self) -> float:
+        """The largest mismatch of the last offers, in kW."""
+        return float(np.abs(self.trades - self._carried).sum(axis=0).max(initial=0.0))
+
+    @property
+    def estimate(self) -> float:
+        """What the last offers would cost with their imbalance made good at the present prices."""
+        surplus = (self.trades - self._carried) * self.prices * self.hours
+        return sum(offer.cost for offer in self.offers) - float(surplus.sum())
+
+    def step(
+        self,
+        stances: Mapping[str, Stance] | Stance = "follow",
+        restrictions: Restrictions | None = None,
+        seed: int = 0,
+    ) -> Talk[None]:
+        """One ADMM round: offers, then new targets, prices and weights."""
+        weights, before, aimed = self.weights, self.trades, self.targets
+        chosen = dict.fromkeys(self.members, stances) if isinstance(stances, str) else stances
+        if deciding := [i for i in self._undecided() if chosen.get(self.members[i]) == "commit"]:
+            weights = self._facing(weights, deciding)
+        yield from self._collect(
+            [
+                Signal(
+                    self.lane,
+                    chosen.get(hub, "follow"),
+                    self.prices[i],
+                    aimed[i],
+                    weights[i],
+                    restrictions=(restrictions or {}).get(hub, ()),
+                    seed=seed,
+                )
+                for i, hub in enumerate(self.members)
+            ]
+        )
+        leaning = aimed + OVER_RELAXATION * (self.trades - aimed)
+        self.targets = self.project(leaning - self.prices / weights, weights)
         self.prices = self.prices - weights * (leaning - self.targets)
-        self._finish_round(self._project(self.trades, weights))
+        # A hub that stood still will not take up any imbalance. Stiffening it leaves more to
+        # those that will, and where all stand still it speeds up the price.
+        still = np.abs(self.trades - before) < 1e-6 * self.reach
+        self.stiffening = (self.stiffening * np.where(still, 2.0, 0.5)).clip(1.0, MOST_STIFFENING)
+        self._carried = self.project(self.trades, weights)
+        moved = self._worth(self.targets - aimed)
+        self.unrest = max(self._worth(self.trades - self._carried), moved / 2)
 
-    def balance(self) -> bool:
-        """Make the offers match exactly, at the present prices. Returns whether they do.
+    def balance(self) -> Talk[bool]:
+        """Make the offers match exactly, at the present prices. Ends in whether they do.
 
         The imbalance is shared out, and hubs pay a friction for not taking their share. Those
         that decline are spared next time, and the friction grows: so whoever can move most
         cheaply does.
         """
-        reluctance = np.ones_like(self.trades) / self.reach
-        friction = 0.01 * np.broadcast_to(self.price_scale, self.trades.shape)
-        targets = self._carried(reluctance)
-        for _ in range(BALANCE_ROUNDS):
-            self._collect("firm", targets, self.weights, friction)
-            declined = np.abs(self.trades - targets) > 1e-9 * self.reach
-            reluctance = np.where(declined, 100 * reluctance, reluctance)
+        weights, reluctance = self.weights, self.stiffening
+        scale = np.maximum(self.price_scale, np.abs(self.prices))
+        self.project(self.trades, reluctance / self.reach)
+        self.network.hold_directions()
+        self._carried = self.project(self.trades, reluctance / self.reach)
+        for tried in range(BALANCE_ROUNDS):
+            friction = scale * min(0.02 * 3.0**tried, 1e4)
+            yield from self._collect(
+                [
+                    Signal(self.lane, "firm", *(each[i] for each in (self.prices, self._carried, weights, friction)))
+                    for i in range(len(self.members))
+                ]
+            )
+            declined = np.abs(self.trades - self._carried) > 1e-9 * self.reach
+            reluctance = np.where(declined, 300 * reluctance, reluctance)
             least = np.where(self.traded, reluctance, np.inf).min(axis=0)
-            reluctance = (reluctance / np.where(np.isfinite(least), least, 1.0)).clip(1.0, 1e6)
-            friction = np.minimum(friction * 2.5, 1e4 * self.price_scale)
-            targets = self._carried(reluctance)
-            self._finish_round(targets)
+            reluctance = (reluctance / np.where(np.isfinite(least), least, 1.0)).clip(1.0, 1e7)
+            self._carried = self.project(self.trades, reluctance / self.reach)
             if not self.network.violations(self.trades, 0.1 * self.limits):
                 break
-        self.network.release()
         return not self.network.violations(self.trades, self.limits)
 
-    def quote(self, prices: Floats, slack: float) -> tuple[list[Bound], float]:
-        """Each hub's proven response to the prices alone, and the network's term of the bound."""
-        share = slack / len(self.members)
-        replies = self.hubs.ask(
-            {hub: Quote(prices[i], share) for i, hub in enumerate(self.members)}
-        )
-        bounds = [expect(Bound, hub, replies[hub]) for hub in self.members]
-        return bounds, self.network.bound(prices * self.hours, self.limits)
-
-    def _collect(
-        self,
-        stances: Mapping[str, Stance] | Stance,
-        targets: Floats,
-        weights: Floats,
-        friction: Floats,
-    ) -> None:
-        chosen = dict.fromkeys(self.members, stances) if isinstance(stances, str) else stances
-        signals = {
-            hub: Signal(
-                self.prices[i], targets[i], weights[i], friction[i], chosen.get(hub, "follow")
-            )
+    def quote(
+        self, restrictions: Restrictions, slack: float | None = None
+    ) -> Talk[tuple[dict[str, float], float]]:
+        """The terms of the Lagrangian bound at the present prices: each hub's, and the network's."""
+        share = None if slack is None else slack / len(self.members)
+        answers = yield {
+            hub: Quote(self.prices[i], restrictions.get(hub, ()), share)
             for i, hub in enumerate(self.members)
         }
-        replies = self.hubs.ask(signals)
-        offers = [expect(Offer, hub, replies[hub]) for hub in self.members]
-        self.trades = np.array([offer.trade for offer in offers])
-        self.costs = np.array([offer.cost for offer in offers])
-        self.deliverable = np.array([offer.deliverable for offer in offers])
+        if any(isinstance(answer, Refusal) for answer in answers.values()):
+            raise DeadEndError
+        terms = {hub: expect(Bound, hub, answers[hub]).value for hub in self.members}
+        return terms, self.network.bound(self.prices * self.hours, self.limits)
 
-    def _project(self, wanted: Floats, weights: Floats) -> Floats:
+    def project(self, wanted: Floats, weights: Floats) -> Floats:
+        """The nearest trades that the network can carry."""
         pinned = np.where(self.traded, weights, np.inf)
         return self.network.project(np.where(self.traded, wanted, 0.0), pinned)
 
-    def _carried(self, weights: Floats) -> Floats:
-        targets = self._project(self.trades, weights)
-        return self._project(self.trades, weights) if self.network.hold_directions() else targets
+    def _collect(self, signals: Sequence[Signal]) -> Talk[None]:
+        answers = yield dict(zip(self.members, signals, strict=True))
+        if any(isinstance(answer, Refusal) for answer in answers.values()):
+            raise DeadEndError
+        self.offers = [expect(Offer, hub, answers[hub]) for hub in self.members]
+        self.trades = np.array([offer.trade for offer in self.offers])
 
-    def _finish_round(self, carried: Floats) -> None:
-        self.imbalance = float(np.abs(self.trades - carried).sum(axis=0).max(initial=0.0))
-        self._after_round()
+    def _undecided(self) -> list[int]:
+        return [i for i, offer in enumerate(self.offers) if not offer.decided]
+
+    def _facing(self, weights: Floats, deciding: list[int]) -> Floats:
+        """Weights with which the deciding hubs feel how far the others can give way."""
+        give = np.where(self.traded, 1 / weights, 0.0)
+        others = np.maximum(give.sum(axis=0) - give[deciding], 1e-3 * give[deciding] + 1e-300)
+        facing = weights.copy()
+        facing[deciding] = np.minimum(FACING * len(deciding) / others, weights[deciding] * MOST_STIFFENING)
+        return facing
+
+    def _worth(self, power: Floats) -> float:
+        scale = np.maximum(self.price_scale, np.abs(self.prices))
+        return float((np.abs(power) * scale * self.hours).sum())
+
+
+FACING = 2.0
 
 
 def _price_scale(typical: Floats, limits: Floats) -> Floats:

@@ -1,28 +1,47 @@
-"""The negotiation, top to bottom: relax, commit, balance, confirm, certify."""
+"""The negotiation, top to bottom: alone, search, certify, confirm."""
 
 from __future__ import annotations
 
+import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from hubpact_coordinator.agreement import (
-    Account,
-    Agreement,
-    Progress,
-    SearchOptions,
-    Status,
-    Watcher,
-    relative_gap,
-)
-from hubpact_coordinator.market import Market, expect
+from hubpact_coordinator.agreement import Account, Agreement, Progress, SearchOptions, Status, Watcher
+from hubpact_coordinator.dive import Candidate
+from hubpact_coordinator.market import Market
+from hubpact_coordinator.rounds import converse, expect, talk_through
+from hubpact_coordinator.search import Effort, Search
 from hubpact_core.arrays import Floats
 from hubpact_core.case.public import PublicCase
 from hubpact_core.errors import InfeasibleError
 from hubpact_core.wire.messages import Confirm, Hubs, Open, Opening
 
-DEFAULT_GAP = 5e-4
+EFFORT = Effort(gap=5e-4, root_rounds=30, calm=1e-3, rounds=110, tolerable_gap=4.5e-3, last_rounds=320)
+ROUNDS_FOR_A_GAP = 2000
+MOST_LANES = 8
+TRADES_A_ROUND = 2000
+"""Lanes are added while a round holds fewer trades than this, as each costs the hubs a solve."""
+
+
+def open_hubs(hubs: Hubs, opens: Mapping[str, Open]) -> dict[str, Opening]:
+    replies = hubs.ask(opens)
+    return {hub: expect(Opening, hub, replies[hub]) for hub in opens}
+
+
+def start_search(
+    market: Market, alone: Mapping[str, Account | None], effort: Effort, **keys: Callable[[], bool]
+) -> Search:
+    """A search that has the members' plans alone to beat."""
+    accounts = {hub: account for hub in market.members if (account := alone[hub])}
+    apart = Candidate(np.zeros_like(market.trades), market.prices, accounts)
+    tradable = float((market.limits[:, :, None] * market.price_scale * market.hours).sum())
+    turnover = sum(abs(account.cost) for account in accounts.values())
+    if len(accounts) < len(market.members):
+        return Search(market, None, turnover or tradable, effort, **keys)
+    return Search(market, apart, turnover or 1e-3 * tradable, effort, **keys)
 
 
 class Negotiation:
@@ -35,91 +54,89 @@ class Negotiation:
         watch: Watcher | None = None,
     ) -> None:
         self.hubs, self.options, self.watch = hubs, options, watch
-        self.deadline = time.monotonic() + (options.time_limit or np.inf)
+        self.began = time.monotonic()
         self.history: list[Progress] = []
-        self.phase = "alone"
-        self.best: tuple[Floats, dict[str, Account]] | None = None
-        self.best_cost, self.lower_bound = np.inf, -np.inf
-        self.price_bounds: dict[str, float] = {}
-        self.network_bound = 0.0
-        replies = hubs.ask(opens)
-        openings = {hub: expect(Opening, hub, replies[hub]) for hub in opens}
-        self.market = Market(case, hubs, openings, self._record)
-        self._record()
+        self.market = Market(case, open_hubs(hubs, opens))
+        self._report(Progress(1, "alone", None, None, 0.0))
+        self.alone = self._confirm(np.zeros_like(self.market.trades))
+        # Past half the time limit, rounds that only refine are skipped, to get some plan at all.
+        self.search = start_search(self.market, self.alone, self._effort(), hurry=lambda: self._late(0.5))
+        self._record("alone")
 
     def run(self) -> Agreement:
-        market = self.market
-        alone = self._confirm(np.zeros_like(market.trades))
-        status: Status = "gap_reached"
-        if len(market.members) > 1 and market.traded.any():
-            status = self._search()
-        elif self.best is not None:
-            self.lower_bound = sum(account.lower_bound for account in self.best[1].values())
-        if self.best is None:
-            needy = ", ".join(hub for hub, account in alone.items() if account is None)
-            raise InfeasibleError(f"No plan was found that serves {needy}.")
+        search, market = self.search, self.market
+        if ((market.limits > 0).sum(axis=0) > 1).any():
+            lanes = int(np.clip(TRADES_A_ROUND // market.traded.sum(), 1, MOST_LANES))
+            converse(self.hubs, [search], lanes, self._after_round)
+            if not search.proven and (not search.stopped or search.lower_bound == -np.inf):
+                talk_through(self.hubs, search.certify(0), self._after_round)
+        else:
+            search.root.bound = sum(each.lower_bound for each in self.alone.values() if each)
+        status: Status = "time_limit" if search.stopped else "search_ended"
+        plan = self._confirmed_plan()
         return Agreement(
             hubs=market.members,
-            status=status,
-            lower_bound=min(self.lower_bound, self.best_cost),
+            status="gap_reached" if search.proven else status,
+            lower_bound=search.lower_bound,
             rounds=len(self.history),
-            trades=self.best[0],
-            prices=market.prices,
+            trades=plan.trades,
+            prices=plan.prices,
             limits=market.limits,
-            together=self.best[1],
-            alone=alone,
-            price_bounds=self.price_bounds,
-            network_bound=self.network_bound,
+            together=plan.accounts,
+            alone=self.alone,
+            price_bounds=search.terms[0],
+            network_bound=search.terms[1],
             history=tuple(self.history),
         )
 
-    def _search(self) -> Status:
-        market = self.market
-        self.phase = "relax"
-        for _ in range(40):
-            market.step("relax")
-        self._certify()
-        for _ in range(3):
-            self.phase = "commit"
-            for group in np.array_split(market.members, min(len(market.members), 4)):
-                market.step(dict.fromkeys(map(str, group), "commit"))
-                for _ in range(3):
-                    market.step()
-            for _ in range(25):
-                market.step()
-            self.phase = "balance"
-            if market.balance():
-                self._confirm(market.trades)
-            gap = DEFAULT_GAP if self.options.gap is None else self.options.gap
-            if relative_gap(self.best_cost, self.lower_bound) <= gap:
-                return "gap_reached"
-            if time.monotonic() > self.deadline:
-                return "time_limit"
-            market.stiffness = market.stiffness * 2
-        return "search_ended"
+    def _effort(self) -> Effort:
+        """A gap or a time limit that the user sets replaces the usual budget of rounds."""
+        gap, limit = self.options.gap, self.options.time_limit
+        if gap is None and limit is None:
+            return EFFORT
+        rounds = ROUNDS_FOR_A_GAP if limit is None else sys.maxsize
+        gap = EFFORT.gap if gap is None else gap
+        calm = float(np.clip(2 * gap, 2e-5, 5e-3))
+        patience = EFFORT.root_rounds * (1 if gap >= EFFORT.gap else 3)
+        return Effort(gap, patience, calm, rounds, gap, rounds)
+
+    def _confirmed_plan(self) -> Candidate:
+        """The best candidate that every hub confirms against its full MILP."""
+        candidates = self.search.candidates
+        while candidates:
+            best = candidates.pop()
+            if not best.trades.any():
+                candidates.append(replace(best, prices=self.search.root.market.prices))
+                return candidates[-1]
+            accounts = {hub: each for hub, each in self._confirm(best.trades).items() if each}
+            if len(accounts) == len(best.accounts):
+                candidates.append(replace(best, accounts=accounts))
+                self._record("confirm")
+                return candidates[-1]
+            self._record("confirm")
+        needy = ", ".join(hub for hub, account in self.alone.items() if account is None)
+        late = " within the time limit" if self.search.stopped else ""
+        raise InfeasibleError(f"No plan was found{late} that serves {needy}, even with trade.")
 
     def _confirm(self, trades: Floats) -> dict[str, Account | None]:
         members = self.market.members
         replies = self.hubs.ask({hub: Confirm(trades[i]) for i, hub in enumerate(members)})
-        accounts = {hub: account for hub in members if (account := Account.of(replies[hub]))}
-        cost = sum(account.cost for account in accounts.values())
-        if len(accounts) == len(members) and cost < self.best_cost:
-            self.best, self.best_cost = (trades, accounts), cost
-        self._record()
-        return {hub: accounts.get(hub) for hub in members}
+        return {hub: Account.of(replies[hub]) for hub in members}
 
-    def _certify(self) -> None:
-        self.phase = "certify"
-        market = self.market
-        bounds, network = market.quote(market.prices, 2e-5 * np.abs(market.costs).sum())
-        if (total := network + sum(bound.value for bound in bounds)) > self.lower_bound:
-            self.lower_bound, self.network_bound = total, network
-            self.price_bounds = {h: b.value for h, b in zip(market.members, bounds, strict=True)}
-        self._record()
+    def _late(self, share: float) -> bool:
+        limit = self.options.time_limit
+        return limit is not None and time.monotonic() - self.began > share * limit
 
-    def _record(self) -> None:
-        best, bound = (x if np.isfinite(x) else None for x in (self.best_cost, self.lower_bound))
-        progress = Progress(len(self.history) + 1, self.phase, best, bound, self.market.imbalance)
+    def _after_round(self) -> None:
+        self.search.stopped = self._late(1.0)
+        self._record(self.search.phase)
+
+    def _record(self, phase: str) -> None:
+        search = self.search
+        cost, bound = (x if np.isfinite(x) else None for x in (search.cost, search.lower_bound))
+        self._report(Progress(len(self.history) + 1, phase, cost, bound, search.latest.imbalance))
+
+    def _report(self, progress: Progress) -> None:
         self.history.append(progress)
         if self.watch:
             self.watch(progress)

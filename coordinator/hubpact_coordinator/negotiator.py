@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 
-from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher
-from hubpact_coordinator.negotiation import Negotiation
+from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher, total_emissions
+from hubpact_coordinator.market import Market
+from hubpact_coordinator.negotiation import MOST_LANES, Negotiation, open_hubs, start_search
+from hubpact_coordinator.rounds import converse
+from hubpact_coordinator.search import Effort, Search
 from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue
 from hubpact_core.envelope import Envelope
-from hubpact_core.errors import InfeasibleError
 from hubpact_core.wire.messages import Hubs, Open
+
+FEW_HUBS = 6
+CAREFUL = Effort(gap=1e-3, root_rounds=25, calm=1e-3, rounds=0, tolerable_gap=5e-3, last_rounds=80)
+BRISK = Effort(gap=2e-3, root_rounds=12, calm=5e-3, rounds=0, tolerable_gap=1e-2, last_rounds=60)
+"""For the coalitions of few hubs and of many. Of many, each weighs little in a Shapley value."""
 
 
 class Negotiator:
@@ -33,11 +39,22 @@ class Negotiator:
     def value(
         self, coalitions: Sequence[tuple[str, ...]], grand: Agreement
     ) -> list[CoalitionValue]:
-        values = []
+        """Negotiate all the coalitions in shared rounds, each from the grand coalition's prices."""
+        involved = {hub for members in coalitions for hub in members}
+        opens = {hub: Open(self.envelopes.get(hub)) for hub in grand.hubs if hub in involved}
+        openings = open_hubs(self.hubs, opens)
+        effort = CAREFUL if len(grand.hubs) <= FEW_HUBS else BRISK
+        searches = []
         for members in coalitions:
-            opens = {hub: Open(self.envelopes.get(hub)) for hub in members}
-            try:
-                values.append(Negotiation(self.case, self.hubs, opens, self.options).run().value)
-            except InfeasibleError:
-                values.append(CoalitionValue(members, math.inf, -math.inf, {}))
-        return values
+            market = Market(self.case, {hub: openings[hub] for hub in members})
+            places = [grand.hubs.index(hub) for hub in members]
+            market.prices = grand.prices[places]
+            market.targets = market.project(grand.trades[places], market.weights)
+            searches.append(start_search(market, grand.alone, effort))
+        converse(self.hubs, searches, MOST_LANES, lambda: None)
+        return [_value(members, search) for members, search in zip(coalitions, searches, strict=True)]
+
+
+def _value(members: tuple[str, ...], search: Search) -> CoalitionValue:
+    accounts = search.candidates[-1].accounts.values() if search.candidates else ()
+    return CoalitionValue(members, search.cost, search.lower_bound, total_emissions(accounts))

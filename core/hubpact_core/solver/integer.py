@@ -9,10 +9,10 @@ branches, which are tried on the warm LP before HiGHS's own search is started.
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 
@@ -41,11 +41,10 @@ class Solver(Relaxation):
         self.integers = indices(np.append(program.switches, program.either_or[:, 0]))
         self.enforced = np.zeros(rules, dtype=bool)
         """The either-or rules that have entered the solver."""
-        self._like = like
-
-    @cached_property
-    def covers(self) -> Covers:
-        return self._like.covers if isinstance(self._like, Solver) else Covers(self.program)
+        # Found on first need, and once for all twins and extensions of a program.
+        self._covers: Callable[[], Covers] = (
+            like._covers if isinstance(like, Solver) else cache(lambda: Covers(program))
+        )
 
     def enforce(self, rules: Mask) -> bool:
         """Let these either-or rules enter the solver. Returns whether any is new."""
@@ -60,7 +59,7 @@ class Solver(Relaxation):
         broken = self.broken(values)
         if not broken.any() and not len(self.fractional(values)):
             return False
-        cuts = self.covers.broken(values, self.enforced, _DEEP_CUT * self.power_scale)
+        cuts = self._covers().broken(values, self.enforced, _DEEP_CUT * self.power_scale)
         if len(cuts):
             self.add_cuts(cuts)
         return self.enforce(broken) or len(cuts) > 0
@@ -107,6 +106,13 @@ class Solver(Relaxation):
         finally:
             self.set_bounds(self.integers, lower, upper)
 
+    def release_idle(self, values: Floats) -> None:
+        """Let go of held either-or rules that carry nothing, as the other side may pay better."""
+        binary, first, second = self.program.either_or.T
+        idle = values[first] + values[second] <= _NO_FLOW * self.power_scale
+        if (idle := idle & (self.lower[binary] == self.upper[binary])).any():
+            self.reset_bounds(binary[idle])
+
     def untangle(self, solution: Solution | None) -> Solution | None:
         """Hold broken either-or rules to their larger flow, and solve again, until none is."""
         held = np.zeros_like(self.enforced)
@@ -146,8 +152,8 @@ class Solver(Relaxation):
                 break
         return None if best is None else replace(best, bound=min(bound, best.cost))
 
-    def explore(self, root: Solution, slack: float, nodes: int) -> tuple[Solution | None, float]:
-        """Branch depth first on the warm LP: the best solution in `nodes` solves, and a bound."""
+    def explore(self, root: Solution, slack: float, nodes: int, *, switches_only: bool = False) -> tuple[Solution | None, float]:
+        """Branch depth first on the warm LP: the best solution in `nodes` nodes, and a bound."""
         best: Solution | None = None
         bound = np.inf
 
@@ -156,7 +162,7 @@ class Solver(Relaxation):
             if node is None:
                 return
             if not len(self.fractional(node.values)) and _promising(node, best, slack):
-                best = _cheaper(best, self._completed(node))
+                best = _cheaper(best, node if switches_only else self._completed(node))
             choice = self._branching(node.values) if _promising(node, best, slack) else None
             for low, high in choice[1] if choice else ():
                 if nodes <= 0 or not _promising(node, best, slack):
@@ -172,6 +178,8 @@ class Solver(Relaxation):
                     return
             bound = min(bound, node.cost)
 
+        if len(self.fractional(root.values)) > nodes:  # One dive might not even reach a leaf.
+            return None, root.cost
         visit(root)
         return best, bound
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import highspy
 import numpy as np
@@ -108,6 +109,17 @@ class Relaxation:
         self._highs = _highs(**_WARM_LP)
         self._highs.passModel(lp)
 
+    def twin(self) -> Self:
+        """An independent copy that starts from the same rows, bounds and basis."""
+        twin = copy.copy(self)
+        twin.cost, twin.lower, twin.upper, twin._place = (
+            each.copy() for each in (self.cost, self.lower, self.upper, self._place)
+        )
+        twin._start(self._highs.getLp())
+        if (basis := self._highs.getBasis()).valid:
+            twin._highs.setBasis(basis)
+        return twin
+
     def load_rows(self, wanted: Mask) -> None:
         """Give HiGHS those of these rows of the program that it does not have yet."""
         if (new := wanted & (self._place < 0)).any():
@@ -147,10 +159,6 @@ class Relaxation:
     def set_row_bounds(self, rows: Indices, lower: Floats | float, upper: Floats | float) -> None:
         scale = self._row_scale[rows]
         self._highs.changeRowsBounds(len(rows), self._place[rows], lower / scale, upper / scale)
-
-    def forget_basis(self) -> None:
-        """Start the next solve cold, so that its result does not depend on earlier ones."""
-        self._start(self._highs.getLp())
 
     def solve(self) -> Solution | None:
         """The optimum at the present costs and bounds, or None where nothing is feasible."""

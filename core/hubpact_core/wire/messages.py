@@ -2,6 +2,9 @@
 
 Arrays have a row for each exchanged carrier and a column for each slot. Trades are net exports in
 kW and prices are currency per kWh. No message has a field for a load, a device or its schedule.
+
+A *lane* is one trial plan, of which a round may carry several. A *restriction* is a serial number
+that a hub has given to some limit on its own decisions; only the hub knows what it stands for.
 """
 
 from __future__ import annotations
@@ -13,13 +16,14 @@ from typing import Literal, Protocol
 from hubpact_core.arrays import Floats
 from hubpact_core.envelope import Envelope
 
-Stance = Literal["relax", "follow", "commit", "firm"]
-"""What a hub does about its on/off decisions before it answers a signal.
+Stance = Literal["relax", "follow", "commit", "narrow", "firm"]
+"""What a hub does about its on/off and either-or decisions before it answers a signal.
 
-relax: let go of them, and answer with the linear relaxation.
+relax: let go of all but the given restrictions, and answer with the linear relaxation.
 follow: keep whatever it holds.
-commit: choose them afresh with its MILP, and hold them.
-firm: keep them, and hold either-or rules too, so that the offer can be delivered.
+commit: choose its on/off decisions as a MILP, and hold them.
+narrow: hold the clearest of the either-or rules that its last answer broke.
+firm: hold all that it breaks, so that the offer can be delivered.
 """
 
 
@@ -43,12 +47,16 @@ class Opening:
 class Signal:
     """Answer with the trade that minimises cost - revenue + a penalty for missing the target."""
 
+    lane: int
+    stance: Stance
     prices: Floats
     target: Floats
     weight: Floats
     """The penalty is weight / 2 * miss^2 + friction * |miss|, for each hour."""
-    friction: Floats
-    stance: Stance
+    friction: Floats | None = None
+    restrictions: tuple[int, ...] = ()
+    seed: int = 0
+    """With `relax`: other than 0, it shuffles the order in which the lane narrows."""
 
 
 @dataclass(frozen=True)
@@ -56,23 +64,53 @@ class Offer:
     trade: Floats
     cost: float
     """The hub's own cost of that trade, before any payment for it."""
+    decided: bool
+    """Whether the plan behind it has every unit fully on or off."""
     deliverable: bool
-    """Whether the plan behind it keeps all on/off and either-or rules."""
+    """Whether it keeps all either-or rules too."""
+    commitment: int | None = None
+    """After `commit`: the restriction that would bring the same on/off decisions back."""
+
+
+@dataclass(frozen=True)
+class Propose:
+    """Name restrictions worth trying from a lane's last answer.
+
+    split: two that between them leave no plan out, but rule out that answer.
+    vary: commitments next to the one it holds.
+    """
+
+    lane: int
+    kind: Literal["split", "vary"]
+
+
+@dataclass(frozen=True)
+class Proposal:
+    restrictions: tuple[int, ...]
+    losses: tuple[float, ...]
+    """What each would cost the hub under the lane's last signal."""
 
 
 @dataclass(frozen=True)
 class Quote:
-    """Prove the least that cost - revenue can be at these prices, to within `slack`."""
+    """Prove the least that cost - revenue can be at these prices."""
 
     prices: Floats
-    slack: float
+    restrictions: tuple[int, ...] = ()
+    slack: float | None = None
+    """How close the proof must be. If None, the strengthened relaxation is enough."""
 
 
 @dataclass(frozen=True)
 class Bound:
     value: float
-    trade: Floats
-    cost: float
+
+
+@dataclass(frozen=True)
+class Check:
+    """Verify the plan behind a lane's last offer."""
+
+    lane: int
 
 
 @dataclass(frozen=True)
@@ -86,7 +124,7 @@ class Confirm:
 class Confirmation:
     cost: float
     lower_bound: float
-    """No plan of the hub delivers this trade for less."""
+    """After `Confirm`: no plan of the hub delivers this trade for less."""
     emissions: dict[str, float]
     injection: Floats | None
     """kW of electricity at the hub's meters, by period and step; only where there is a feeder."""
@@ -97,8 +135,25 @@ class Refusal:
     """The hub has no plan for what was asked."""
 
 
-Request = Open | Signal | Quote | Confirm
-Reply = Opening | Offer | Bound | Confirmation | Refusal
+Question = Signal | Propose | Quote | Check | Confirm
+Answer = Offer | Proposal | Bound | Confirmation | Refusal
+
+
+@dataclass(frozen=True)
+class Questions:
+    """One round's questions to a hub, one for each lane that has any."""
+
+    items: tuple[Question, ...]
+
+
+@dataclass(frozen=True)
+class Answers:
+    items: tuple[Answer, ...]
+
+
+Request = Open | Questions | Question
+Reply = Opening | Answers | Answer
+MOST_LANES = 16
 
 
 class Hubs(Protocol):

@@ -1,0 +1,56 @@
+"""Verified plans for given trades: the only way in which a schedule leaves a hub's solver."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from hubpact_core.arrays import Floats
+from hubpact_core.case.hub import Hub
+from hubpact_core.case.public import PublicCase
+from hubpact_core.checker.verify import verify
+from hubpact_core.model.hub import HubModel
+from hubpact_core.schedule import HubSchedule
+from hubpact_core.solver.integer import Solver
+
+GAP = 1e-5
+GAP_WITH_PERIODS = 1e-4
+"""Scenarios and sizes tie many days into one MILP, whose last digits take too long to prove."""
+_REMEMBERED = 16
+
+
+@dataclass(frozen=True)
+class Delivered:
+    schedule: HubSchedule
+    lower_bound: float
+
+
+class Delivery:
+    def __init__(self, name: str, hub: Hub, case: PublicCase, model: HubModel) -> None:
+        self.name, self.hub, self.case, self.model = name, hub, case, model
+        self.cold = Solver(model.program)
+        """Never solved itself, so that all its twins start alike."""
+        self._plans: dict[bytes, Delivered | None] = {}
+
+    def best_for(self, trade: Floats) -> Delivered | None:
+        """The cheapest plan that delivers `trade`.
+
+        It is solved from cold, so that a hub that restarts comes to the very same plan.
+        """
+        key = (trade + 0.0).tobytes()
+        if key not in self._plans:
+            if len(self._plans) > _REMEMBERED:
+                del self._plans[list(self._plans)[1]]  # The first is the plan alone.
+            solver = self.cold.twin()
+            solver.set_bounds(self.model.trades.ravel(), trade.ravel(), trade.ravel())
+            found = solver.optimise(GAP if len(self.model.decisions) == 1 else GAP_WITH_PERIODS)
+            self._plans[key] = found and Delivered(self.verified(found.values), found.bound)
+        return self._plans[key]
+
+    def verified(self, values: Floats) -> HubSchedule:
+        """The schedule in a solution, or a VerificationError."""
+        values = values[: self.model.program.size]
+        return verify(self.name, self.hub, self.case, self.model.plan(values), self.cost(values))
+
+    def cost(self, values: Floats) -> float:
+        program = self.model.program
+        return float(program.cost @ values[: program.size] + program.offset)

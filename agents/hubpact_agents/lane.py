@@ -1,0 +1,142 @@
+"""One trial plan of a hub: it follows signals, and step by step makes its decisions whole."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hubpact_agents.penalty import PenalisedSolver
+from hubpact_agents.restrictions import Restrictions
+from hubpact_core.arrays import Floats, Indices
+from hubpact_core.solver.linear import Solution
+from hubpact_core.solver.program import indices
+from hubpact_core.wire.messages import Proposal, Signal
+
+COMMIT_GAP = 1e-4
+COMMIT_NODES = 24
+NARROWED_SHARE = 0.3
+"""Holding few rules at a time lets the other hubs react, which found plans 0.05 % cheaper."""
+SPLITS_TRIED = 4
+VARIATIONS_TRIED = 12
+
+
+class Lane:
+    def __init__(self, solver: PenalisedSolver, restrictions: Restrictions) -> None:
+        self.solver, self.restrictions = solver, restrictions
+        self.last: Solution | None = None
+        self._imposed: tuple[int, ...] = ()
+        self._shuffle: np.random.Generator | None = None
+
+    def answer(self, signal: Signal) -> Solution | None:
+        """Take the signal's stance, and solve. The solver has already been aimed."""
+        solver, last = self.solver, self.last
+        if signal.stance == "relax" or last is None:
+            self._imposed = signal.restrictions
+            self._shuffle = np.random.default_rng(abs(signal.seed)) if signal.seed else None
+            self.restrictions.impose(solver, self._imposed)
+            self.last = solver.relax(3)
+        elif signal.stance == "commit":
+            self.last = self._commit()
+        elif signal.stance == "firm":
+            solver.release_idle(last.values)
+            self.last = solver.untangle(solver.solve()) or self._start_over()
+        else:
+            if signal.stance == "narrow":
+                self._narrow(last.values)
+            solver.strengthen(last.values)
+            self.last = solver.solve() or self._start_over()
+        return self.last
+
+    def commitment(self) -> int:
+        """The restriction that stands for the switches it holds."""
+        switches = self.solver.program.switches
+        return self.restrictions.number(switches, *[self.solver.lower[switches]] * 2)
+
+    def split(self) -> Proposal:
+        """The branching, of a few tried, whose two sides both cost the most."""
+        best, strongest = Proposal((), ()), -1.0
+        if self.last is None:
+            return best
+        least = 1e-6 * self.solver.cost_scale
+        for column in self._doubts(self.last.values):
+            whole = np.floor(self.last.values[column].clip(max=self.solver.upper[column] - 0.5))
+            endless = np.full(1, np.inf)
+            sides = [(column, -endless, whole), (column, whole + 1, endless)]
+            numbers = tuple(self.restrictions.number(*side) for side in sides)
+            losses = tuple(self._loss((*self._imposed, number)) for number in numbers)
+            if (strength := math.prod(max(loss, least) for loss in losses)) > strongest:
+                best, strongest = Proposal(numbers, losses), strength
+        return best
+
+    def vary(self) -> Proposal:
+        """The held commitment with one run a step longer or shorter, or one unit more or fewer."""
+        program = self.solver.program
+        switches, held = program.switches, self.solver.lower[program.switches]
+        changes = np.flatnonzero(np.diff(held))
+        moves = [(at, held[at + 1]) for at in changes] + [(at + 1, held[at]) for at in changes]
+        found = {}
+        for at, toward in moves[:: 1 + len(moves) // (VARIATIONS_TRIED + 1)]:
+            varied = held.copy()
+            varied[at] += np.sign(toward - held[at])
+            number = self.restrictions.number(switches, varied, varied)
+            if (loss := self._loss((number,))) < self._unbearable:
+                found[number] = loss
+        return Proposal(tuple(found), tuple(found.values()))
+
+    def _commit(self) -> Solution | None:
+        solver = self.solver
+        self.restrictions.impose(solver, self._imposed)
+        if (root := solver.relax(3)) is None:
+            return None
+        slack = max(COMMIT_GAP * abs(root.cost), 1e-6 * solver.cost_scale)
+        found, _ = solver.explore(root, slack, COMMIT_NODES, switches_only=True)
+        found = found or solver.branch(solver.program.switches, slack, None, np.inf)
+        if found is not None:
+            solver.hold(found.values, np.zeros_like(solver.enforced))
+        return found
+
+    def _narrow(self, values: Floats) -> None:
+        solver = self.solver
+        solver.release_idle(values)
+        broken = np.flatnonzero(solver.broken(values))
+        _, first, second = solver.program.either_or[broken].T
+        doubt = np.minimum(values[first], values[second]) / (values[first] + values[second])
+        if self._shuffle:
+            doubt = doubt * self._shuffle.lognormal(0.0, 1.0, len(doubt))
+        clearest = np.zeros_like(solver.enforced)
+        clearest[broken[np.argsort(doubt)[: math.ceil(NARROWED_SHARE * len(broken))]]] = True
+        if clearest.any():
+            solver.hold_sides(values, clearest)
+
+    def _start_over(self) -> Solution | None:
+        """What it holds has left it no plan: decide everything afresh."""
+        solver = self.solver
+        self.restrictions.impose(solver, self._imposed)
+        if (found := solver.optimise(COMMIT_GAP)) is not None:
+            solver.hold(found.values, solver.enforced)
+        return found
+
+    def _doubts(self, values: Floats) -> list[Indices]:
+        """A few undecided switches, spread over the horizon; failing those, a broken rule."""
+        solver = self.solver
+        if len(undecided := solver.fractional(values)):
+            doubt = 0.5 - np.abs(values[undecided] % 1 - 0.5)
+            undecided = undecided[doubt >= doubt.max() / 2]
+            parts = np.array_split(undecided, min(len(undecided), SPLITS_TRIED))
+            return [part[len(part) // 2, None] for part in parts]
+        if not solver.broken(values).any():
+            return []
+        binary, first, second = solver.program.either_or.T
+        return [indices([binary[np.argmax(np.minimum(values[first], values[second]))]])]
+
+    def _loss(self, numbers: tuple[int, ...]) -> float:
+        """How much worse the last answer would be under these restrictions alone."""
+        with self.solver.trial():
+            self.restrictions.impose(self.solver, numbers)
+            found = self.solver.relax(1)
+        return found.cost - self.last.cost if found and self.last else self._unbearable
+
+    @property
+    def _unbearable(self) -> float:
+        return 1e9 * self.solver.cost_scale

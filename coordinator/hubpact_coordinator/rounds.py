@@ -1,0 +1,87 @@
+"""Rounds: several trial plans share each broadcast, so trying more of them adds no waiting.
+
+A trial is a generator that yields its questions and is sent the answers. It therefore reads as
+straight-line code, whatever else travels in the same rounds.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Generator, Mapping, Sequence
+from typing import Protocol, TypeVar
+
+from hubpact_core.errors import HubpactError
+from hubpact_core.wire.messages import Answer, Answers, Hubs, Question, Questions, Reply
+
+T = TypeVar("T")
+Message = TypeVar("Message", bound=Reply)
+Talk = Generator[Mapping[str, Question], Mapping[str, Answer], T]
+"""Some rounds of questions and answers, which end in a T."""
+
+
+class Source(Protocol):
+    def start(self, lane: int) -> Talk[None] | None:
+        """A trial for a free lane, if there is one worth making now."""
+        ...
+
+    @property
+    def finished(self) -> bool:
+        """Whether its running trials may be dropped."""
+        ...
+
+
+def expect(kind: type[Message], hub: str, reply: Reply) -> Message:
+    if not isinstance(reply, kind):
+        raise HubpactError(f"Hub {hub} sent {type(reply).__name__} in place of {kind.__name__}.")
+    return reply
+
+
+def converse(
+    hubs: Hubs, sources: Sequence[Source], lanes: int, after_round: Callable[[], None]
+) -> None:
+    """Run the sources' trials, `lanes` at a time, until none is left."""
+    running: dict[int, tuple[Source, Talk[None], Mapping[str, Question]]] = {}
+    while True:
+        running = {lane: each for lane, each in running.items() if not each[0].finished}
+        free = [lane for lane in range(lanes) if lane not in running]
+        for source in sources:
+            while free and not source.finished and (talk := source.start(free[0])):
+                running[free.pop(0)] = source, talk, next(talk)
+        if not running:
+            return
+        answers = _ask(hubs, {lane: questions for lane, (_, _, questions) in running.items()})
+        for lane, (source, talk, _) in list(running.items()):
+            try:
+                running[lane] = source, talk, talk.send(answers[lane])
+            except StopIteration:
+                del running[lane]
+        after_round()
+
+
+def talk_through(hubs: Hubs, talk: Talk[None], after_round: Callable[[], None]) -> None:
+    """Run one talk on its own."""
+    questions: Mapping[str, Question] | None = next(talk)
+    while questions is not None:
+        try:
+            questions = talk.send(_ask(hubs, {0: questions})[0])
+        except StopIteration:
+            questions = None
+        after_round()
+
+
+def _ask(
+    hubs: Hubs, questions: Mapping[int, Mapping[str, Question]]
+) -> dict[int, dict[str, Answer]]:
+    by_hub: dict[str, dict[int, Question]] = defaultdict(dict)
+    for lane, asked in questions.items():
+        for hub, question in asked.items():
+            by_hub[hub][lane] = question
+    replies = hubs.ask({hub: Questions(tuple(asked.values())) for hub, asked in by_hub.items()})
+    answers: dict[int, dict[str, Answer]] = defaultdict(dict)
+    for hub, asked in by_hub.items():
+        items = expect(Answers, hub, replies[hub]).items
+        if len(items) != len(asked):
+            raise HubpactError(f"Hub {hub} gave {len(items)} answers to {len(asked)} questions.")
+        for lane, answer in zip(asked, items, strict=True):
+            answers[lane][hub] = answer
+    return answers

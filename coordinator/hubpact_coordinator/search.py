@@ -1,0 +1,245 @@
+"""The search for one coalition's plan and for the proof of how good it is.
+
+It is branch and bound in which ADMM solves the relaxations and the hubs choose the branches. Each
+node gives a bound and the start of a dive; each dive that beats the best plan gives neighbours to
+try. Most communities need only the root and its dive.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from hubpact_coordinator import dive
+from hubpact_coordinator.dive import Candidate
+from hubpact_coordinator.market import DeadEndError, Market, Restrictions
+from hubpact_coordinator.rounds import T, Talk, expect
+from hubpact_core.wire.messages import Proposal, Propose
+
+VARIATIONS = 4
+SHUFFLES = 2
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Shares are of the coalition's turnover: its hubs' costs alone, without their signs."""
+
+    gap: float
+    """The share within which a proven plan ends the search."""
+    root_rounds: int
+    calm: float
+    """The share of unrest at which ADMM counts as converged."""
+    rounds: int
+    """No trial starts after this many rounds, ..."""
+    tolerable_gap: float
+    last_rounds: int
+    """... or after this many while the gap is above `tolerable_gap`."""
+
+
+@dataclass(eq=False)
+class Node:
+    """A part of all plans, and the bound proven for it."""
+
+    restrictions: Restrictions
+    bound: float
+    market: Market
+
+
+@dataclass(order=True)
+class _Task:
+    rank: tuple[int, float, int]
+    floor: Callable[[], float] = field(compare=False)
+    run: Callable[[int], Talk[None]] = field(compare=False)
+
+
+class Search:
+    def __init__(
+        self,
+        market: Market,
+        alone: Candidate | None,
+        turnover: float,
+        effort: Effort,
+        hurry: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.effort, self.hurry, self.turnover = effort, hurry, turnover
+        self.candidates = [alone] if alone else []
+        """Each cheaper than the one before."""
+        self.root = Node({}, -np.inf, market)
+        self.leaves = [self.root]
+        self.terms: tuple[dict[str, float], float] = ({}, 0.0)
+        """The hubs' and the network's terms of the root's bound."""
+        self.phase, self.latest, self.stopped = "relax", market, False
+        self._rounds = 0
+        self._outlook = -np.inf
+        """What the first dive is heading for. Nothing else is tried while that would do."""
+        self._tried: set[tuple[object, ...]] = set()
+        self._order = itertools.count()
+        self._tasks: list[_Task] = []
+        self._queue(0, self.root, partial(self._visit, self.root))
+
+    @property
+    def cost(self) -> float:
+        return self.candidates[-1].cost if self.candidates else np.inf
+
+    @property
+    def lower_bound(self) -> float:
+        return min([self.cost, *(leaf.bound for leaf in self.leaves)])
+
+    @property
+    def slack(self) -> float:
+        """How far above its bound a plan may be and still end the search."""
+        return self.effort.gap * (min(abs(self.cost), self.turnover) + 1e-6 * self.turnover)
+
+    @property
+    def proven(self) -> bool:
+        return self.cost - self.lower_bound <= self.slack
+
+    @property
+    def finished(self) -> bool:
+        return self.stopped or self.proven
+
+    def start(self, lane: int) -> Talk[None] | None:
+        if self._rounds and self._outlook - self.lower_bound <= self.slack:
+            return None
+        tolerable = self.cost - self.lower_bound <= self.effort.tolerable_gap * self.turnover
+        if self._rounds > (self.effort.rounds if tolerable else self.effort.last_rounds):
+            return None
+        while self._tasks:
+            task = heapq.heappop(self._tasks)
+            if task.floor() < self.cost - self.slack:
+                return self._counted(task.run(lane))
+        return None
+
+    def certify(self, lane: int) -> Talk[None]:
+        """Have the hubs solve their full MILPs at the prices of the node with the lowest bound."""
+        node = min(self.leaves, key=lambda leaf: leaf.bound)
+        self.phase = "certify"
+        yield from self._bound(node, node.market.fork(lane), self.slack / 4)
+
+    def _visit(self, node: Node, lane: int) -> Talk[None]:
+        """Relax within the node, prove its bound, split it, and dive from it."""
+        market, root = node.market.fork(lane), node is self.root
+        try:
+            yield from market.step("relax", node.restrictions)
+            rounds = self.effort.root_rounds if root else self.effort.root_rounds // 2
+            yield from self._watch(market, "relax", self._converge(market, rounds))
+        except DeadEndError:
+            node.bound = np.inf
+            return
+        node.market = market.fork(lane)
+        yield from self._bound(node, market, None)
+        if node.bound < self.cost - self.slack:
+            yield from self._split(node, market)
+            with suppress(DeadEndError):
+                yield from self._dive(market, first=root)
+        self._outlook = np.inf
+
+    def _bound(self, node: Node, market: Market, slack: float | None) -> Talk[None]:
+        try:
+            terms, network = yield from market.quote(node.restrictions, slack)
+        except DeadEndError:
+            node.bound = np.inf
+            return
+        if (bound := sum(terms.values()) + network) > node.bound:
+            node.bound = bound
+            if not node.restrictions:
+                self.terms = terms, network
+
+    def _split(self, node: Node, market: Market) -> Talk[None]:
+        offers = dict(zip(market.members, market.offers, strict=True))
+        hubs = [hub for hub in offers if not offers[hub].decided]
+        hubs = hubs or [hub for hub in offers if not offers[hub].deliverable]
+        hubs = sorted(hubs, key=lambda hub: -abs(offers[hub].cost))[:4]
+        proposals = yield from _propose(hubs, Propose(market.lane, "split"))
+        if not proposals:
+            return
+        floor = 1e-7 * self.turnover
+        hub = max(proposals, key=lambda h: np.prod(np.maximum(proposals[h].losses, floor)))
+        self.leaves.remove(node)
+        for number in proposals[hub].restrictions:
+            added = {hub: (*node.restrictions.get(hub, ()), number)}
+            child = Node({**node.restrictions, **added}, node.bound, node.market)
+            self.leaves.append(child)
+            self._queue(1, child, partial(self._visit, child))
+
+    def _dive(self, market: Market, *, first: bool = False, seed: int = 0) -> Talk[None]:
+        calm = self.effort.calm * self.turnover
+        held = yield from self._watch(market, "commit", dive.commit(market, 2 * calm, self.hurry))
+        if (key := (seed, *sorted(held.items()))) in self._tried:
+            return
+        self._tried.add(key)
+        if first:
+            self._outlook = market.estimate
+        start = market.fork(market.lane)
+
+        def hopeless() -> bool:
+            if first:
+                self._outlook = market.estimate - market.unrest / 4
+            return market.estimate - market.unrest / 2 > self.cost
+
+        if not (yield from self._watch(market, "narrow", dive.narrow(market, calm / 3, hopeless))):
+            return
+        if market.estimate < self.cost and market.estimate - self.lower_bound > self.slack:
+            yield from self._queue_neighbours(start, held, seed)
+        found = yield from self._watch(market, "balance", dive.finish(market))
+        if found and found.cost < self.cost:
+            self.candidates.append(found)
+
+    def _queue_neighbours(self, start: Market, held: Mapping[str, int], seed: int) -> Talk[None]:
+        proposals = yield from _propose(start.members, Propose(start.lane, "vary"))
+        ranked = sorted(
+            (loss, hub, number)
+            for hub, proposal in proposals.items()
+            for number, loss in zip(proposal.restrictions, proposal.losses, strict=True)
+        )
+        trials = [({**held, hub: number}, 0) for _, hub, number in ranked[:VARIATIONS]]
+        trials += [(dict(held), seed + 1 + more) for more in range(SHUFFLES)]
+        for commitments, shuffle in trials:
+            restrictions = {hub: (number,) for hub, number in commitments.items()}
+            near = Node(restrictions, self.lower_bound, start)
+            self._queue(0, near, partial(self._retry, near, shuffle), -next(self._order))
+
+    def _retry(self, near: Node, seed: int, lane: int) -> Talk[None]:
+        market = near.market.fork(lane)
+        with suppress(DeadEndError):
+            yield from market.step("relax", near.restrictions, seed)
+            yield from self._converge(market, 4)
+            yield from self._dive(market, seed=seed)
+
+    def _converge(self, market: Market, most: int) -> Talk[None]:
+        return dive.converge(market, self.effort.calm * self.turnover, most, self.hurry)
+
+    def _queue(
+        self, kind: int, node: Node, run: Callable[[int], Talk[None]], key: float | None = None
+    ) -> None:
+        rank = (kind, node.bound if key is None else key, next(self._order))
+        heapq.heappush(self._tasks, _Task(rank, lambda: node.bound, run))
+
+    def _watch(self, market: Market, phase: str, talk: Talk[T]) -> Talk[T]:
+        self.phase, self.latest = phase, market
+        return talk
+
+    def _counted(self, talk: Talk[None]) -> Talk[None]:
+        """The talk, keeping count of the rounds that the search has been in."""
+        rounds = self._rounds = max(self._rounds, 1)
+        with suppress(StopIteration):
+            questions = next(talk)
+            while True:
+                answers = yield questions
+                rounds += 1
+                self._rounds = max(self._rounds, rounds)
+                questions = talk.send(answers)
+
+
+def _propose(hubs: Sequence[str], question: Propose) -> Talk[dict[str, Proposal]]:
+    if not hubs:
+        return {}
+    answers = yield dict.fromkeys(hubs, question)
+    proposals = {hub: expect(Proposal, hub, answers[hub]) for hub in hubs}
+    return {hub: proposal for hub, proposal in proposals.items() if proposal.restrictions}
