@@ -20,15 +20,33 @@ from hubpact_core.model.headroom import enveloped
 from hubpact_core.model.hub import HubModel, build_hub
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.wire.messages import (
-    MOST_LANES, Answer, Answers, Bound, Check, Confirm, Confirmation, Offer, Open, Opening, Propose,
-    Question, Questions, Quote, Refusal, Reply, Request, Signal,
+    MOST_LANES,
+    Answer,
+    Answers,
+    Bound,
+    Check,
+    Confirm,
+    Confirmation,
+    Offer,
+    Open,
+    Opening,
+    Propose,
+    Question,
+    Questions,
+    Quote,
+    Refusal,
+    Reply,
+    Request,
+    Signal,
 )
 
 
 class Agent:
     """Builds the hub's MILP once. Given the same requests since `Open`, it replies the same."""
 
-    def __init__(self, name: str, hub: Hub, case: PublicCase, model: HubModel | None = None) -> None:
+    def __init__(
+        self, name: str, hub: Hub, case: PublicCase, model: HubModel | None = None
+    ) -> None:
         self.name, self.hub, self.case = name, hub, case
         self.model = model or build_hub(_within_links(name, hub, case), case)
         self._delivery = Delivery(name, hub, case, self.model)
@@ -48,11 +66,15 @@ class Agent:
             return Answers(tuple(map(self._negotiating._answer, request.items)))
         return self._negotiating._answer(request)
 
-    def schedule(self, trade: Floats | None = None, envelope: Envelope | None = None) -> HubSchedule | None:
+    def schedule(
+        self, trade: Floats | None = None, envelope: Envelope | None = None
+    ) -> HubSchedule | None:
         """The verified plan that delivers `trade` (alone, if None); None if there is no plan."""
         if envelope is not None:
             return self.within(envelope).schedule(envelope.extended(trade))
-        found = self._delivery.best_for(np.zeros(self.model.trades.shape) if trade is None else trade)
+        found = self._delivery.best_for(
+            np.zeros(self.model.trades.shape) if trade is None else trade
+        )
         return found.schedule if found else None
 
     def within(self, envelope: Envelope | None) -> Agent:
@@ -92,7 +114,9 @@ class Agent:
                 return self._bound(question)
             case Check(lane=lane):
                 last = self._lane(lane).last
-                return self._confirmation(self._delivery.verified(last.values)) if last else Refusal()
+                return (
+                    self._confirmation(self._delivery.verified(last.values)) if last else Refusal()
+                )
             case Confirm(trade=trade):
                 found = self._delivery.best_for(trade)
                 return self._confirmation(found.schedule, found.lower_bound) if found else Refusal()
@@ -104,7 +128,11 @@ class Agent:
             # A later lane inherits the first one's cuts and basis.
             first = next(iter(self._lanes.values()), None)
             reach = 2 * self.model.program.upper[self._columns]
-            solver = first.solver.twin() if first else PenalisedSolver(self._delivery.cold, self._columns, reach)
+            solver = (
+                first.solver.twin()
+                if first
+                else PenalisedSolver(self._delivery.cold, self._columns, reach)
+            )
             self._lanes[number] = Lane(solver, self._restrictions)
         return self._lanes[number]
 

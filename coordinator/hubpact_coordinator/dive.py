@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-
 from hubpact_coordinator.agreement import Account
 from hubpact_coordinator.market import Market
 from hubpact_coordinator.rounds import Talk

@@ -128,7 +128,11 @@ class Market:
             friction = scale * min(0.02 * 3.0**tried, 1e4)
             yield from self._collect(
                 [
-                    Signal(self.lane, "firm", *(each[i] for each in (self.prices, self._carried, weights, friction)))
+                    Signal(
+                        self.lane,
+                        "firm",
+                        *(each[i] for each in (self.prices, self._carried, weights, friction)),
+                    )
                     for i in range(len(self.members))
                 ]
             )
@@ -175,7 +179,9 @@ class Market:
         give = np.where(self.traded, 1 / weights, 0.0)
         others = np.maximum(give.sum(axis=0) - give[deciding], 1e-3 * give[deciding] + 1e-300)
         facing = weights.copy()
-        facing[deciding] = np.minimum(FACING * len(deciding) / others, weights[deciding] * MOST_STIFFENING)
+        facing[deciding] = np.minimum(
+            FACING * len(deciding) / others, weights[deciding] * MOST_STIFFENING
+        )
         return facing
 
     def _worth(self, power: Floats) -> float:

@@ -9,7 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from hubpact_coordinator.agreement import Account, Agreement, Progress, SearchOptions, Status, Watcher
+from hubpact_coordinator.agreement import (
+    Account,
+    Agreement,
+    Progress,
+    SearchOptions,
+    Status,
+    Watcher,
+)
 from hubpact_coordinator.dive import Candidate
 from hubpact_coordinator.market import Market
 from hubpact_coordinator.rounds import converse, expect, talk_through
@@ -19,7 +26,9 @@ from hubpact_core.case.public import PublicCase
 from hubpact_core.errors import InfeasibleError
 from hubpact_core.wire.messages import Confirm, Hubs, Open, Opening
 
-EFFORT = Effort(gap=5e-4, root_rounds=30, calm=1e-3, rounds=110, tolerable_gap=4.5e-3, last_rounds=320)
+EFFORT = Effort(
+    gap=5e-4, root_rounds=30, calm=1e-3, rounds=110, tolerable_gap=4.5e-3, last_rounds=320
+)
 ROUNDS_FOR_A_GAP = 2000
 MOST_LANES = 8
 TRADES_A_ROUND = 2000
@@ -60,7 +69,9 @@ class Negotiation:
         self._report(Progress(1, "alone", None, None, 0.0))
         self.alone = self._confirm(np.zeros_like(self.market.trades))
         # Past half the time limit, rounds that only refine are skipped, to get some plan at all.
-        self.search = start_search(self.market, self.alone, self._effort(), hurry=lambda: self._late(0.5))
+        self.search = start_search(
+            self.market, self.alone, self._effort(), hurry=lambda: self._late(0.5)
+        )
         self._record("alone")
 
     def run(self) -> Agreement:

@@ -52,7 +52,9 @@ class Negotiator:
             market.targets = market.project(grand.trades[places], market.weights)
             searches.append(start_search(market, grand.alone, effort))
         converse(self.hubs, searches, MOST_LANES, lambda: None)
-        return [_value(members, search) for members, search in zip(coalitions, searches, strict=True)]
+        return [
+            _value(members, search) for members, search in zip(coalitions, searches, strict=True)
+        ]
 
 
 def _value(members: tuple[str, ...], search: Search) -> CoalitionValue:

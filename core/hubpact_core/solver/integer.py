@@ -152,7 +152,9 @@ class Solver(Relaxation):
                 break
         return None if best is None else replace(best, bound=min(bound, best.cost))
 
-    def explore(self, root: Solution, slack: float, nodes: int, *, switches_only: bool = False) -> tuple[Solution | None, float]:
+    def explore(
+        self, root: Solution, slack: float, nodes: int, *, switches_only: bool = False
+    ) -> tuple[Solution | None, float]:
         """Branch depth first on the warm LP: the best solution in `nodes` nodes, and a bound."""
         best: Solution | None = None
         bound = np.inf
