@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hubpact_agents.delivery import Delivery
+from hubpact_agents.delivery import Delivered, Delivery
 from hubpact_agents.lane import Lane
 from hubpact_agents.penalty import PenalisedSolver
 from hubpact_agents.restrictions import Restrictions
@@ -114,12 +114,9 @@ class Agent:
                 return self._bound(question)
             case Check(lane=lane):
                 last = self._lane(lane).last
-                return (
-                    self._confirmation(self._delivery.verified(last.values)) if last else Refusal()
-                )
+                return self._confirmation(self._delivery.as_offered(last.values) if last else None)
             case Confirm(trade=trade):
-                found = self._delivery.best_for(trade)
-                return self._confirmation(found.schedule, found.lower_bound) if found else Refusal()
+                return self._confirmation(self._delivery.best_for(trade))
 
     def _lane(self, number: int) -> Lane:
         if not 0 <= number < MOST_LANES:
@@ -164,11 +161,12 @@ class Agent:
         found = solver.relax() if quote.slack is None else solver.optimise(0.0, slack=quote.slack)
         return Bound(found.bound) if found else Refusal()
 
-    def _confirmation(self, schedule: HubSchedule, lower_bound: float = np.inf) -> Confirmation:
-        metered = getattr(self.case, "feeder", None) is not None
+    def _confirmation(self, found: Delivered | None) -> Answer:
+        if found is None:
+            return Refusal()
+        schedule, metered = found.schedule, self.case.feeder is not None
         injection = np.array([period.injection for period in schedule.periods]) if metered else None
-        bound = min(lower_bound, schedule.cost)
-        return Confirmation(schedule.cost, bound, schedule.emissions, injection)
+        return Confirmation(schedule.cost, found.lower_bound, schedule.emissions, injection)
 
     def _per_slot(self, hourly: Floats) -> Floats:
         return (hourly[self._traded] * self._hours).ravel()

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hubpact_core.arrays import Floats
 from hubpact_core.case.hub import Hub
 from hubpact_core.case.public import PublicCase
 from hubpact_core.checker.verify import verify
 from hubpact_core.model.hub import HubModel
 from hubpact_core.schedule import HubSchedule
+from hubpact_core.solver.curves import on_curves
 from hubpact_core.solver.integer import Solver
+from hubpact_core.solver.linear import Solution
 
 GAP = 1e-5
 GAP_WITH_PERIODS = 1e-4
@@ -40,17 +44,30 @@ class Delivery:
         if key not in self._plans:
             if len(self._plans) > _REMEMBERED:
                 del self._plans[list(self._plans)[1]]  # The first is the plan alone.
-            solver = self.cold.twin()
-            solver.set_bounds(self.model.trades.ravel(), trade.ravel(), trade.ravel())
+            solver = self._fixed_to(trade)
             found = solver.optimise(GAP if len(self.model.decisions) == 1 else GAP_WITH_PERIODS)
-            self._plans[key] = found and Delivered(self.verified(found.values), found.bound)
+            self._plans[key] = self._verified(on_curves(solver, found))
         return self._plans[key]
 
-    def verified(self, values: Floats) -> HubSchedule:
-        """The schedule in a solution, or a VerificationError."""
+    def as_offered(self, values: Floats) -> Delivered | None:
+        """The plan behind a deliverable offer. It proves no bound."""
         values = values[: self.model.program.size]
-        return verify(self.name, self.hub, self.case, self.model.plan(values), self.cost(values))
+        found: Solution | None = Solution(values, self.cost(values), np.inf)
+        if len(self.model.program.squares):
+            found = on_curves(self._fixed_to(values[self.model.trades]), found)
+        return self._verified(found)
 
     def cost(self, values: Floats) -> float:
         program = self.model.program
         return float(program.cost @ values[: program.size] + program.offset)
+
+    def _fixed_to(self, trade: Floats) -> Solver:
+        solver = self.cold.twin()
+        solver.set_bounds(self.model.trades.ravel(), trade.ravel(), trade.ravel())
+        return solver
+
+    def _verified(self, found: Solution | None) -> Delivered | None:
+        if found is None:
+            return None
+        schedule = verify(self.name, self.hub, self.case, self.model.plan(found.values), found.cost)
+        return Delivered(schedule, min(found.bound, schedule.cost))

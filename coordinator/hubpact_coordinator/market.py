@@ -148,7 +148,7 @@ class Market:
     def quote(
         self, restrictions: Restrictions, slack: float | None = None
     ) -> Talk[tuple[dict[str, float], float]]:
-        """The terms of the Lagrangian bound at the present prices: each hub's, and the network's."""
+        """The Lagrangian bound at the present prices: each hub's term, and the network's."""
         share = None if slack is None else slack / len(self.members)
         answers = yield {
             hub: Quote(self.prices[i], restrictions.get(hub, ()), share)

@@ -73,8 +73,8 @@ def _ask(
     hubs: Hubs, questions: Mapping[int, Mapping[str, Question]]
 ) -> dict[int, dict[str, Answer]]:
     by_hub: dict[str, dict[int, Question]] = defaultdict(dict)
-    for lane, asked in questions.items():
-        for hub, question in asked.items():
+    for lane, of_lane in questions.items():
+        for hub, question in of_lane.items():
             by_hub[hub][lane] = question
     replies = hubs.ask({hub: Questions(tuple(asked.values())) for hub, asked in by_hub.items()})
     answers: dict[int, dict[str, Answer]] = defaultdict(dict)

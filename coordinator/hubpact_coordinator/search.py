@@ -222,7 +222,7 @@ class Search:
         heapq.heappush(self._tasks, _Task(rank, lambda: node.bound, run))
 
     def _watch(self, market: Market, phase: str, talk: Talk[T]) -> Talk[T]:
-        self.phase, self.latest = phase, market
+        self.phase, self.latest = "search" if self._rounds > 1 and market.lane else phase, market
         return talk
 
     def _counted(self, talk: Talk[None]) -> Talk[None]:

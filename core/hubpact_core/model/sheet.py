@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,9 @@ class Sheet:
 
     def compiled(self, cost: Any) -> tuple[Program, Columns]:
         self.pyomo.cost = Objective(expr=cost)
-        return compile_model(self.pyomo, self._unitless, self.either_or)
+        program, columns = compile_model(self.pyomo, self._unitless, self.either_or)
+        squares = columns([variable for square in self.squares for variable in square])
+        return replace(program, squares=squares.reshape(-1, 3)), columns
 
 
 def _array(terms: Any) -> Terms:

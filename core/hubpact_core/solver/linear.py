@@ -124,13 +124,13 @@ class Relaxation:
         """Give HiGHS those of these rows of the program that it does not have yet."""
         if (new := wanted & (self._place < 0)).any():
             self._place[new] = self._highs.getNumRow() + np.arange(new.sum())
-            self._add(self.program.rows.picked(new), self._row_scale[new])
+            self._append(self.program.rows.picked(new), self._row_scale[new])
 
     def add_cuts(self, cuts: Rows) -> None:
         """Add rows in kW that every integer solution keeps."""
-        self._add(cuts, np.full(len(cuts), self.power_scale))
+        self._append(cuts, np.full(len(cuts), self.power_scale))
 
-    def _add(self, rows: Rows, scale: Floats) -> None:
+    def _append(self, rows: Rows, scale: Floats) -> None:
         order = np.argsort(rows.row, kind="stable")
         starts = indices(np.searchsorted(rows.row[order], np.arange(len(rows))))
         value = (rows.value * self._column_scale[rows.column] / scale[rows.row])[order]

@@ -71,6 +71,9 @@ class Program:
     either_or: Indices = field(default_factory=lambda: indices([]).reshape(0, 3))
     """Rows of (binary, flow allowed at 1, flow allowed at 0). The binary may stay fractional
     for as long as only one of its flows is used, which is nearly always."""
+    squares: Indices = field(default_factory=lambda: indices([]).reshape(0, 3))
+    """Rows of (value, argument, size), where value = argument^2 / size. The rows hold only some
+    tangents of that, so a final plan goes through `solver.curves`."""
 
     @property
     def size(self) -> int:
@@ -106,5 +109,6 @@ class Program:
             unitless=np.concatenate([part.unitless for part in parts]),
             switches=indices(np.concatenate([part.switches + at for part, at in placed])),
             either_or=indices(np.concatenate([part.either_or + at for part, at in placed])),
+            squares=indices(np.concatenate([part.squares + at for part, at in placed])),
         )
         return whole, first

@@ -11,6 +11,9 @@ _ANSWERS: dict[type, tuple[type, ...]] = {
     m.Open: (m.Opening,),
     m.Signal: (m.Offer, m.Refusal),
     m.Quote: (m.Bound, m.Refusal),
+    m.Propose: (m.Proposal,),
+    m.Check: (m.Confirmation, m.Refusal),
+    m.Questions: (m.Answers,),
     m.Confirm: (m.Confirmation, m.Refusal),
     p.Begin: (p.Done,),
     p.Prepare: (p.Done,),
@@ -35,7 +38,17 @@ def misfit(call: p.Call, answer: p.Message, carriers: int) -> str:
                 return "it does not have a number for each carrier"
             if (answer.limits < 0).any() or (answer.typical_prices < 0).any():
                 return "it has a negative limit or typical price"
-        case m.Signal() | m.Quote(), m.Offer() | m.Bound():
+        case m.Questions(), m.Answers():
+            if len(call.items) != len(answer.items):
+                return "it does not have an answer for each question"
+            pairs = zip(call.items, answer.items, strict=True)
+            return next(filter(None, (misfit(*pair, carriers) for pair in pairs)), "")
+        case m.Propose(), m.Proposal():
+            if len(answer.restrictions) != len(answer.losses):
+                return "it does not have a loss for each restriction"
+        case m.Quote(), m.Bound() if abs(answer.value) > _LARGEST:
+            return "its numbers are too large to work with"
+        case m.Signal(), m.Offer():
             if answer.trade.shape != call.prices.shape:
                 return "its trade does not have a number for each carrier and step"
             if max(abs(answer.cost), np.abs(answer.trade).max(initial=0.0)) > _LARGEST:
