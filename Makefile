@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow test-docker lint wheel-check reference
+
+demo: $(VENV)/.product  ## Run the bundled example through real processes
+	$(BIN)/hubpact run hubpact/examples/case.toml --out out
+
+test: $(VENV)/.tools
+	$(BIN)/pytest -q -n auto
+
+test-slow: $(VENV)/.tools  ## The reference cases, the docs' examples, the browser, fault campaigns
+	$(BIN)/pytest -q -n auto -m "slow and not docker"
+
+test-docker: $(VENV)/.tools
+	$(BIN)/pytest -q -m docker
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check: $(VENV)/.tools  ## Install from a wheel and from git, elsewhere, and run the example
+	bash .ci/check-wheel $(abspath $(BIN))/python
+
+reference: $(VENV)/.product  ## Write the case reference and JSON Schema from the code
+	$(BIN)/hubpact schema --docs docs
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.product: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q hubpact experiments settlement coordinator agents core
+	touch $@
+
+$(VENV)/.tools: $(VENV)/.product
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
