@@ -152,7 +152,10 @@ def grid_faults(case: PublicCase) -> Iterator[Fault]:
             yield f"feeder.{key}", message, remedy
     for index, outage in enumerate(case.outages):
         key, length = f"outages[{index}].start", case.time.steps * case.time.step_hours
-        if isinstance(outage.start, datetime) and case.time.start is None:
+        if isinstance(outage.start, datetime) and (case.seasons or case.typical_days):
+            remedy = "Give hours after the horizon begins; they hold in every season."
+            yield key, "is a time, but the case has seasons", remedy
+        elif isinstance(outage.start, datetime) and case.time.start is None:
             remedy = "Set time.start, or give hours after the horizon begins."
             yield key, "is a time, but the horizon has no start", remedy
         elif not outage.steps(case.time).any():
