@@ -83,7 +83,7 @@ class Options:
 
         return SearchOptions(gap=self.gap, time_limit=self.time_limit)
 
-    def rule(self, case: PublicCase) -> SettleOptions | None:
+    def rule(self, case: PublicCase, *, rolling: bool = False) -> SettleOptions | None:
         """How to settle that case. A rule that is out of its reach is refused here, up front."""
         from hubpact_core.case.periods import periods_of
         from hubpact_settlement.options import SettleOptions, choose_method
@@ -97,10 +97,10 @@ class Options:
             seed=self.seed,
         )
         # From the size alone, not the clock, so that a repeated run gives the same bills.
-        days = max(1.0, len(periods_of(case)) * case.time.steps / 24)
+        steps = 24 / case.time.step_hours if rolling else len(periods_of(case)) * case.time.steps
         rule = replace(
             rule,
-            member_seconds=rule.member_seconds * days,
+            member_seconds=rule.member_seconds * max(1.0, steps / 24),
             budget=self.settle_budget or rule.budget,
             target_error=rule.target_error if self.settle_error is None else self.settle_error,
         )

@@ -58,7 +58,7 @@ def _tell_doubts(stack: Stack) -> None:
     from hubpact_core.case.doubts import doubts
     from hubpact_core.case.hub import Case
 
-    case = Case.model_construct(**(dict(stack.source.public) | {"hubs": stack.loaded}))
+    case = Case.model_construct(None, **(dict(stack.source.public) | {"hubs": stack.loaded}))
     for doubt in doubts(case):
         logging.getLogger("hubpact").warning("%s", doubt)
     stack.loaded = {}

@@ -76,7 +76,7 @@ class Stack:
         self._groups = _groups(list(source.hubs), layout.processes)
         self._jobs: dict[str, Callable[..., None]] = {}
         self._address = ""
-        self._restarts, self._ready = Counter[str](), set[str]()
+        self.restarts, self._ready = Counter[str](), set[str]()
         self._errors: dict[str, HubpactError] = {}
         self._warnings: dict[str, str] = {}
         self._start("coordinator", self._coordinator("127.0.0.1:0"))
@@ -97,6 +97,14 @@ class Stack:
         self._take(listeners, seconds)
         if self._errors:
             raise self._failure()
+
+    def stop(self) -> None:
+        """End whatever still runs, so that the processes can serve another stack."""
+        self._errors.setdefault("", HubpactError("stopped"))
+        for name in self.running:
+            self.processes.kill(name)
+        while self.running and self._take({}, _REPORT_SECONDS):
+            pass
 
     def solved(self, number: int) -> tuple[Solved, dict[str, str]]:
         """A closed day and the hashes of its files, from the journals."""
@@ -176,8 +184,8 @@ class Stack:
         if status == 0 and name == "coordinator":
             self.closed = len(self.days)
         elif status != 0 and not self._errors:
-            self._restarts[name] += 1
-            if self._restarts[name] <= _MOST_RESTARTS or self.layout.faults:
+            self.restarts[name] += 1
+            if self.restarts[name] <= _MOST_RESTARTS or self.layout.faults:
                 if not self.layout.faults:
                     logging.getLogger("hubpact").warning(
                         "The %s process died: restarting it.", name

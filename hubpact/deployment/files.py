@@ -1,0 +1,190 @@
+"""A party's service file. Paths in it are relative to its folder."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import AfterValidator, Field
+
+from hubpact.options import Options
+from hubpact_core.case.base import Table
+from hubpact_core.case.public import PublicCase
+from hubpact_core.case.source import open_case
+from hubpact_core.case.toml import read_toml
+from hubpact_core.case.validation import validated
+from hubpact_core.errors import InputError, Problem
+from hubpact_core.wire.keys import KeyPair, parse_key
+from hubpact_core.wire.link import Dialling
+from hubpact_core.wire.protocol import COORDINATOR, SETTLEMENT, Party
+from hubpact_core.wire.sockets import is_loopback, parse_address
+from hubpact_core.wire.switchboard import Listening
+
+FILE_NAME = "service.toml"
+DEFAULT_ADDRESS = "127.0.0.1:7450"
+
+
+def _address(text: str) -> str:
+    parse_address(text)
+    return text
+
+
+def reachable(text: str) -> str:
+    host, port = parse_address(text)
+    if host in ("*", "0.0.0.0", "[::]") or not port:
+        raise ValueError(f"{text!r} cannot be connected to. Give the coordinator's host and port")
+    return text
+
+
+Seconds = Annotated[float, Field(gt=0)]
+PublicKey = Annotated[str, AfterValidator(lambda text: parse_key(text).hex())]
+
+
+class ServiceKeys(Table):
+    format: Literal[1]
+    role: str
+    case: str = "case.toml"
+    """The public case."""
+    key: str = "secret.key"
+    """The file with this party's secret key."""
+    no_keys: bool = False
+    """Switches encryption and authentication off; only on loopback."""
+
+
+class ClientKeys(ServiceKeys):
+    coordinator: Annotated[str, AfterValidator(reachable)] = DEFAULT_ADDRESS
+    coordinator_key: PublicKey | None = None
+    patience: Seconds = 600.0
+
+
+class HubKeys(ClientKeys):
+    name: str
+    hub: str = "hub.toml"
+    """The hub's private file."""
+
+
+class SettlementKeys(ClientKeys):
+    settle: str = "shapley"
+    settle_method: str = "auto"
+    settle_budget: float | None = None
+    settle_error: float | None = None
+    max_coalitions: int | None = None
+    seed: int = 0
+
+
+class CoordinatorKeys(ServiceKeys):
+    listen: Annotated[str, AfterValidator(_address)] = DEFAULT_ADDRESS
+    deadline: Seconds = 300.0
+    gap: float | None = None
+    time_limit: float | None = None
+    days: int | None = None
+    look_ahead: float = 0.0
+    hours_before: Annotated[float, Field(ge=0)] | None = None
+    settlement: bool = True
+    """Whether a settlement service takes part."""
+    settlement_key: PublicKey | None = None
+    hub_keys: dict[str, PublicKey] = Field(default_factory=dict)
+
+
+Keys = TypeVar("Keys", bound=ServiceKeys)
+_ROLES = {HubKeys: "hub", SettlementKeys: "settlement", CoordinatorKeys: "coordinator"}
+
+
+@dataclass(frozen=True)
+class ServiceFile(Generic[Keys]):
+    path: Path
+    keys: Keys
+
+    def beside(self, name: str) -> Path:
+        return self.path.parent / name
+
+    def fault(self, key: str, message: str, remedy: str) -> Problem:
+        return Problem(str(self.path), key, message, remedy)
+
+    def case(self) -> PublicCase:
+        return open_case(self.beside(self.keys.case)).public
+
+    def secret(self) -> KeyPair | None:
+        return None if self.keys.no_keys else KeyPair.load(self.beside(self.keys.key))
+
+    def options(self) -> Options:
+        """Those options of a run that this party decides."""
+        options = Options(**{k: v for k, v in self.keys if k in Options.__dataclass_fields__})
+        options.check(str(self.path))
+        return options
+
+
+def read(path: Path, kind: type[Keys], flags: Mapping[str, Any]) -> ServiceFile[Keys]:
+    """A service file, or the one in a folder. Flags that were given replace its keys."""
+    path, table = _table(path)
+    if (role := table.get("role")) != _ROLES[kind] and role in _ROLES.values():  # type: ignore[index]
+        raise InputError(Problem(str(path), "role", f"is {role}", f"Use `hubpact {role}`."))
+    given = {key: value for key, value in flags.items() if value is not None and value is not False}
+    if "key" in given:
+        given["key"] = str(Path(given["key"]).absolute())
+    return ServiceFile(path, validated(kind, table | given, path))
+
+
+def _table(path: Path) -> tuple[Path, dict[str, Any]]:
+    path = path / FILE_NAME if path.is_dir() else path
+    table = read_toml(path)
+    if table.get("role") not in tuple(_ROLES.values()):
+        remedy = f"Give the {FILE_NAME} that `hubpact deploy` wrote for the party."
+        raise InputError(
+            Problem(str(path), "role", "is not hub, coordinator or settlement", remedy)
+        )
+    return path, table
+
+
+def dialling(file: ServiceFile[HubKeys] | ServiceFile[SettlementKeys]) -> Dialling:
+    keys = file.keys
+    if keys.no_keys and not is_loopback(keys.coordinator):
+        message = f"{keys.coordinator} is beyond loopback, and there are no keys"
+        raise InputError(file.fault("coordinator", message, "Use keys."))
+    if keys.coordinator_key is None and not keys.no_keys:
+        remedy = "Ask the coordinator's owner for what `hubpact keys` prints."
+        raise InputError(file.fault("coordinator_key", "is missing", remedy))
+    theirs = parse_key(keys.coordinator_key) if keys.coordinator_key else None
+    return Dialling(keys.coordinator, file.secret(), theirs, keys.patience)
+
+
+def listening(file: ServiceFile[CoordinatorKeys], case: PublicCase) -> Listening:
+    """With the allow-list: a key for every party, and no key for two."""
+    keys, own = file.keys, file.secret()
+    if own is None:
+        return Listening(keys.listen, None, {})
+    listed = {f"hub_keys.{hub}": (Party("hub", hub), keys.hub_keys.get(hub)) for hub in case.hubs}
+    if keys.settlement:
+        listed["settlement_key"] = SETTLEMENT, keys.settlement_key
+    problems = [
+        file.fault(f"hub_keys.{hub}", "is no hub of the case", "Remove it, or add the hub.")
+        for hub in keys.hub_keys
+        if hub not in case.hubs
+    ]
+    allowed = {own.public: COORDINATOR}
+    for place, (party, key) in listed.items():
+        if key is None:
+            problems.append(file.fault(place, "is missing", "Add what `hubpact keys` printed."))
+        elif (holder := allowed.setdefault(parse_key(key), party)) != party:
+            problems.append(file.fault(place, f"is the key of {holder} too", "Give each its own."))
+    if problems:
+        raise InputError(problems)
+    return Listening(keys.listen, own, allowed)
+
+
+def enquirer(path: Path, flags: Mapping[str, Any]) -> tuple[Dialling, Party]:
+    """How the party of any service file reaches the coordinator."""
+    role = _table(path)[1]["role"]
+    if role == "hub":
+        hub = read(path, HubKeys, flags)
+        return dialling(hub), Party("hub", hub.keys.name)
+    if role == "settlement":
+        return dialling(read(path, SettlementKeys, flags)), SETTLEMENT
+    file = read(
+        path, CoordinatorKeys, {**flags, "coordinator": None, "listen": flags["coordinator"]}
+    )
+    (host, port), own = parse_address(file.keys.listen), file.secret()
+    host = {"*": "127.0.0.1", "0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(host, host)
+    return Dialling(f"{host}:{port}", own, own.public if own else None), COORDINATOR

@@ -1,0 +1,86 @@
+"""What each service writes on its own machine: only what that party may know."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+from hubpact.result.folder import replace_files
+from hubpact.result.summary import FORMAT, account_of, to_plain
+from hubpact.result.table import Table, length, to_csv
+from hubpact.result.tables import hub_tables, tables_of
+from hubpact_agents.record import HubDay
+from hubpact_coordinator.record import AgreedDay
+from hubpact_core.case.days import case_on, label_of
+from hubpact_core.case.public import PublicCase
+from hubpact_core.wire.protocol import Day
+from hubpact_experiments.solved import Solved
+from hubpact_settlement.result import Settlement
+
+
+def folder_of(out: Path, case: PublicCase, day: Day) -> Path:
+    return out / label_of(case, day) if day.rolling else out
+
+
+def _files(
+    tables: Mapping[str, Table], name: str, content: Mapping[str, object]
+) -> dict[str, bytes]:
+    text = json.dumps(to_plain({"format": FORMAT, **content}), indent=2, allow_nan=False)
+    files = {f"{title}.csv": to_csv(table) for title, table in tables.items() if length(table)}
+    return files | {name: f"{text}\n".encode()}
+
+
+def write_hub(out: Path, case: PublicCase, record: HubDay) -> None:
+    """The schedule, and a statement whose money is in exact decimals, as text."""
+    hub, hours = record.schedule.hub, case.time.step_hours
+    tables = hub_tables(case_on(case, record.day), {hub: record.schedule}, {hub: record.alone})
+    statement = {
+        "hub": hub,
+        "day": label_of(case, record.day),
+        "standing": record.standing,
+        "final": bool(record.plan),
+        "plan": record.plan or None,
+        "currency": case.currency,
+        "operating_cost": record.schedule.cost,
+        "alone_cost": record.alone.cost if record.alone else None,
+        "settlement": asdict(record.statement) if record.statement else None,
+        **account_of(record.schedule, hours),
+        "inputs": record.inputs,
+    }
+    files = _files(tables, "statement.json", statement)
+    stale = {f"{title}.csv" for title in tables} - files.keys()
+    replace_files(folder_of(out, case, record.day), files, stale)
+
+
+def write_coordinator(out: Path, case: PublicCase, record: AgreedDay) -> None:
+    agreement = record.agreement
+    hubs = {}
+    for hub, alone in agreement.alone.items():
+        costs: dict[str, float | None] = {
+            "alone_cost": alone.cost if alone else None,
+            "operating_cost": agreement.together[hub].cost,
+        }
+        if line := record.statements.get(hub):
+            costs |= {"bill": float(line.bill), "transfer": float(line.transfer)}
+        hubs[hub] = costs
+    summary = {
+        "day": label_of(case, record.day),
+        "currency": case.currency,
+        "status": agreement.status,
+        "plan": record.plan,
+        "cost": agreement.cost,
+        "lower_bound": agreement.lower_bound,
+        "gap": agreement.gap,
+        "rounds": agreement.rounds,
+        "absent": record.absent,
+        "hubs": hubs,
+    }
+    tables = tables_of(Solved(case_on(case, record.day), agreement, {}, {}, None))
+    replace_files(folder_of(out, case, record.day), _files(tables, "summary.json", summary))
+
+
+def write_settlement(out: Path, case: PublicCase, day: Day, settlement: Settlement) -> None:
+    text = settlement.model_dump_json(indent=2) + "\n"
+    replace_files(folder_of(out, case, day), {"settlement.json": text.encode()})

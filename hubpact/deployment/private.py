@@ -1,0 +1,136 @@
+"""Each hub's private files, so that its folder holds nothing of another hub's."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from hubpact_agents.rolling import cut_to, unread_hub
+from hubpact_core.case.days import case_on
+from hubpact_core.case.hub import Hub
+from hubpact_core.case.load import load_hub, read_hub
+from hubpact_core.case.source import CaseSource, HubSource
+from hubpact_core.case.toml import read_toml
+from hubpact_core.errors import InputError, Problem
+from hubpact_core.tables.reader import SeriesReader
+from hubpact_core.tables.text import locate
+from hubpact_core.wire.protocol import Day
+
+HUB_FILE = "hub.toml"
+Files = dict[str, bytes]
+
+
+@dataclass(frozen=True)
+class _Read:
+    source: HubSource
+    hub: Hub
+    table: Mapping[str, Any]
+
+    def columns(self) -> dict[Path, set[str]]:
+        """What it takes from each file."""
+        taken: dict[Path, set[str]] = {}
+        for spec in _specs(self.table):
+            part = repr([spec.get(key) for key in ("column", "sheet", "block", "where")])
+            taken.setdefault(self.path(spec), set()).add(part)
+        return taken
+
+    def path(self, spec: Mapping[str, Any]) -> Path:
+        return locate(str(spec["file"]), self.source.file.parent).resolve()
+
+
+def private_files(case: CaseSource, span: Day, elsewhere: set[str]) -> dict[str, Files]:
+    """By hub. A hub that is `elsewhere` may lack its file, which its owner then adds.
+
+    A data file is copied whole, unless another hub takes from it what this one does not.
+    """
+    reads, problems, reader = {}, list[Problem](), SeriesReader(case.public.time)
+    for name, source in case.hubs.items():
+        if name in elsewhere and (source.table == {} or not source.file.exists()):
+            continue
+        try:
+            hub = load_hub(source, case.public, reader)
+            reads[name] = _Read(source, hub, source.table or read_toml(source.file))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(problems)
+    everyones: dict[Path, set[str]] = {}
+    for read in reads.values():
+        for path, columns in read.columns().items():
+            everyones.setdefault(path, set()).update(columns)
+    return {
+        name: _copied(read)
+        if all(columns == everyones[path] for path, columns in read.columns().items())
+        else _extracted(read, case, span, reader)
+        for name, read in reads.items()
+    }
+
+
+def _copied(read: _Read) -> Files:
+    names: dict[Path, str] = {}
+    for path in read.columns():
+        taken = {name.lower() for name in names.values()}
+        plain = f"data/{path.name}"
+        names[path] = f"data/{len(names)}/{path.name}" if plain.lower() in taken else plain
+    if not names and read.source.table is None:
+        return {HUB_FILE: read.source.file.read_bytes()}
+    table = _mapped(read.table, lambda spec: {**spec, "file": names[read.path(spec)]})
+    data = {name: path.read_bytes() for path, name in names.items()}
+    return data | {HUB_FILE: tomli_w.dumps(table).encode()}
+
+
+def _extracted(read: _Read, case: CaseSource, span: Day, reader: SeriesReader) -> Files:
+    source = read.source
+    message = "hub %s shares a data file with others, so its folder gets only its own numbers"
+    logging.getLogger("hubpact").warning(message, source.name)
+    if not span.rolling:
+        return {HUB_FILE: tomli_w.dumps(plain_table(read.hub)).encode()}
+    # A list has one value for each step of the case, so more days than that need a dated file.
+    days, rows = case_on(case.public, span), dict[str, list[float]]()
+    table = cut_to(unread_hub(source, reader), range(span.steps), source, reader)
+    whole = HubSource(source.name, source.file, table.model_dump(exclude_unset=True))
+    table = plain_table(read_hub(whole, days, reader.on(days.time)))
+    if days.time.start is None or span.steps == case.public.time.steps:
+        return {HUB_FILE: tomli_w.dumps(plain_table(read.hub)).encode()}
+    for device in table["devices"].values():
+        for key, value in device.items():
+            if isinstance(value, list) and len(value) == span.steps and type(value[0]) is float:
+                rows[column := f"series {len(rows) + 1}"] = value
+                device[key] = {"file": "data/series.csv", "column": column, "stamps": "start"}
+    lines = [",".join(["time", *rows])]
+    for step, values in enumerate(zip(*rows.values(), strict=True)):
+        lines.append(",".join([days.time.time(step).isoformat(), *map(repr, values)]))
+    return {HUB_FILE: tomli_w.dumps(table).encode(), "data/series.csv": "\n".join(lines).encode()}
+
+
+def plain_table(model: Any) -> dict[str, Any]:
+    """The keys that were given, as TOML can hold them."""
+    table: dict[str, Any] = model.model_dump(
+        mode="json", by_alias=True, exclude_unset=True, exclude_none=True
+    )
+    return table
+
+
+def _is_spec(value: Any) -> bool:
+    return isinstance(value, Mapping) and isinstance(value.get("file"), str)
+
+
+def _specs(value: Any) -> Iterator[Mapping[str, Any]]:
+    if _is_spec(value):
+        yield value
+    elif isinstance(value, Mapping | list):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            yield from _specs(each)
+
+
+def _mapped(value: Any, change: Callable[[Mapping[str, Any]], Any]) -> Any:
+    if _is_spec(value):
+        return change(value)
+    if isinstance(value, Mapping):
+        return {key: _mapped(each, change) for key, each in value.items()}
+    return [_mapped(each, change) for each in value] if isinstance(value, list) else value

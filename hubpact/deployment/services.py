@@ -1,0 +1,71 @@
+"""One service from its file, to its end."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hubpact.deployment import files, outputs
+from hubpact_coordinator.service import CoordinatorService, Settings
+from hubpact_core.case.days import Rolling
+from hubpact_core.case.source import HubSource
+from hubpact_core.errors import InputError, Problem
+from hubpact_core.journal import Journal
+from hubpact_settlement.ledger import FILE_NAME, Ledger
+from hubpact_settlement.service import SettlementService
+
+_log = logging.getLogger("hubpact.service")
+
+
+def hubs(paths: Sequence[Path], out: Path | None, flags: Mapping[str, Any]) -> None:
+    from hubpact_agents.service import HubService, serve
+
+    if len(paths) > 1 and (out or flags["key"]):
+        remedy = "Leave them out: each hub has its own, beside its file."
+        raise InputError(Problem("", "--out and --key", "are for a single hub", remedy))
+    services = []
+    for path in paths:
+        file = files.read(path, files.HubKeys, flags)
+        case, folder = file.case(), out or file.beside("out")
+        if file.keys.name not in case.hubs:
+            remedy = f"The hubs are: {', '.join(case.hubs)}."
+            raise InputError(file.fault("name", "is no hub of the case", remedy))
+        source, line = HubSource(file.keys.name, file.beside(file.keys.hub)), files.dialling(file)
+        publish = partial(outputs.write_hub, folder, case)
+        services.append(HubService(source, case, Journal(folder), line, publish))
+        _log.info("hub %s connects to %s", source.name, line.address)
+    serve(services)
+
+
+def coordinator(path: Path, out: Path | None, flags: Mapping[str, Any]) -> None:
+    file = files.read(path, files.CoordinatorKeys, flags)
+    keys, case, folder = file.keys, file.case(), out or file.beside("out")
+    rolls = keys.days is not None or keys.look_ahead != 0
+    if keys.hours_before is not None and case.time.start is None:
+        raise InputError(file.fault("hours_before", "needs a date", "Set time.start in the case."))
+    settings = Settings(
+        search=file.options().search(),
+        rolling=Rolling(keys.days, keys.look_ahead) if rolls else None,
+        settle=keys.settlement,
+        deadline=keys.deadline,
+        hours_before=keys.hours_before,
+    )
+    publish = partial(outputs.write_coordinator, folder, case)
+    service = CoordinatorService(case, settings, Journal(folder), publish)
+    service.serve(files.listening(file, case), partial(_log.info, "listening on %s"))
+
+
+def settlement(path: Path, out: Path | None, flags: Mapping[str, Any]) -> None:
+    file = files.read(path, files.SettlementKeys, flags)
+    case, folder, line = file.case(), out or file.beside("out"), files.dialling(file)
+    if (rule := file.options().rule(case)) is None:
+        remedy = "Start no settlement service, and write settlement = false for the coordinator."
+        raise InputError(file.fault("settle", "is none", remedy))
+    publish = partial(outputs.write_settlement, folder, case)
+    _log.info("settlement connects to %s", line.address)
+    SettlementService(
+        case, rule, Journal(folder), Ledger(folder / FILE_NAME), line, publish
+    ).serve()
