@@ -52,7 +52,7 @@ CASE = {
         "c": _hub([0.5, 0.2, 0.1, 0.4], [6, 7, 9, 8]),
     },
 }
-"""Two days, with a store that carries over. It is small, so that faults and not solves take time."""
+"""Two days, with a store that carries over. It is small, so that the solves take no time."""
 
 
 @dataclass(frozen=True)
