@@ -128,7 +128,7 @@ def _stability(summary: Summary, money: Money) -> Answer:
     bound = core["gain_bound"]
     proof = f" None could gain over {money(bound)}." if money.shows(bound) else ""
     if not core["stable"]:
-        return Answer(label, "Not known", f"No group that was valued gains by leaving.{proof}")
+        return Answer(label, "Not known", f"Not every group was valued.{proof}")
     if proof:
         return Answer(label, "Yes", f"No group was found to gain by leaving.{proof}", "good")
     return Answer(label, "Yes", "No group of hubs would gain by leaving.", "good")

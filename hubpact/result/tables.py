@@ -79,7 +79,7 @@ def hub_tables(case: PublicCase, together: Schedules, alone: Schedules) -> dict[
     """The tables that are private to hubs."""
     clock, plans = _Clock(case), {"together": together, "alone": alone}
     levels = (
-        (at, (plan, hub, name, device.decisions["level"].reshape(-1, clock.steps).sum(axis=0)))
+        (at, (plan, hub, name, device.decisions["level"]))
         for plan, schedules in plans.items()
         for at, hub, period in _each_period(schedules)
         for name, device in period.devices.items()

@@ -186,7 +186,7 @@ def chart(
     data = json.dumps(figure, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     return Markup(
         '<figure><figcaption>{0}</figcaption><div class="chart" role="img" aria-label="{0}" '
-        'style="height:{1}px"></div><script type="application/json">{2}</script></figure>'
+        'style="--height:{1}px"></div><script type="application/json">{2}</script></figure>'
     ).format(title, height, Markup(data))
 
 

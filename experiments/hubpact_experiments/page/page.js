@@ -45,10 +45,10 @@ function addLegend(chart, { data, layout }) {
 function draw(chart) {
   const width = chart.clientWidth, height = chart.clientHeight;
   if (!width || chart.layout?.width === width) return;
-  if (chart.layout) return Plotly.relayout(chart, { width });
   const figure = JSON.parse(chart.parentNode.querySelector("script").textContent);
-  addLegend(chart, figure);
-  Plotly.newPlot(chart, figure.data, { ...figure.layout, width, height, template: { layout: look } }, config);
+  if (!chart.data) addLegend(chart, figure);
+  // Afresh even for a new width: a flow diagram would glide there, too late for the printer.
+  Plotly.newPlot(chart, chart.data ?? figure.data, { ...figure.layout, width, height, template: { layout: look } }, config);
 }
 
 // Only what is shown is drawn, a chart at a time, so that the page answers at once at any size.
