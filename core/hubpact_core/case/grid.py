@@ -122,6 +122,8 @@ class Outage(Table):
     def _elapsed_hours(self, horizon: Horizon) -> float:
         if not isinstance(self.start, datetime):
             return self.start
+        if horizon.start is None:
+            return np.inf  # `grid_faults` reports it.
         begin, start = (
             time if time.tzinfo else time.replace(tzinfo=horizon.zone or UTC)
             for time in (horizon.time(0), self.start)
