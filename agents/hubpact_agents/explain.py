@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 
@@ -14,6 +14,7 @@ from hubpact_core.arrays import Floats
 from hubpact_core.case.hub import Hub
 from hubpact_core.case.periods import case_in_period, hub_in_period, periods_of
 from hubpact_core.case.public import PublicCase
+from hubpact_core.devices.base import Device
 from hubpact_core.devices.dump import Dump
 from hubpact_core.devices.renewable import Renewable
 from hubpact_core.model.hub import HubModel, build_hub
@@ -23,7 +24,7 @@ from hubpact_core.solver.program import Program
 _SHORT, _SPARE = "(short)", "(spare)"
 _SECONDS = 10.0
 _LISTED = 3
-_RULE = re.compile("^min_|^max_|limit$|^ramp|^initial|^curtailable|^loss")
+_RULE = re.compile("^(min_|max_|ramp|initial|final|curtailable|loss)|(buy_|sell_|shed_|^)limit$")
 _REMEDIES = {
     _SHORT: "Add supply or capacity, or give the demand a shed_cost.",
     _SPARE: "Add a dump for it, or let its source turn down further.",
@@ -146,23 +147,31 @@ def _without_source(hub: Hub, model: HubModel, case: PublicCase) -> Iterator[str
 
 
 def _obstacles(hub: Hub, case: PublicCase, trading: bool) -> Iterator[str]:
-    """The optional keys of which any one, if left out, would give the hub a schedule."""
+    """The rules of which any one, if left out, would give the hub a schedule."""
     found, deadline = [], time.monotonic() + _SECONDS
-    for name, device in hub.devices.items():
-        for key, field in type(device).model_fields.items():
-            value = getattr(device, key)
-            if field.is_required() or value == field.default or not _RULE.search(key):
-                continue
-            if key in hub.uncertain.get(name, ()) or time.monotonic() > deadline:
-                continue
-            freed = device.model_copy(update={key: field.get_default(call_default_factory=True)})
-            if any(freed.faults(case.time)):
-                continue
-            model = build_hub(hub.model_copy(update={"devices": hub.devices | {name: freed}}), case)
-            if _solve(_program(model, trading)) is not None:
-                found.append(f"{name}.{key}")
+    for rule, devices in _without_one_rule(hub, case):
+        if time.monotonic() > deadline:
+            break
+        model = build_hub(hub.model_copy(update={"devices": devices}), case)
+        if _solve(_program(model, trading)) is not None:
+            found.append(rule)
     if found:
         yield f"It would have a schedule without {' or '.join(found)}."
+
+
+def _without_one_rule(hub: Hub, case: PublicCase) -> Iterator[tuple[str, Mapping[str, Device]]]:
+    varied = {name for table in (*hub.seasons.values(), *hub.scenarios.values()) for name in table}
+    for name, device in hub.devices.items():
+        if name in varied or name in hub.uncertain or device.invest:
+            continue
+        if not device.carriers():  # a pipe or a forbidden path
+            yield name, {other: each for other, each in hub.devices.items() if other != name}
+        for key, field in type(device).model_fields.items():
+            default = field.get_default(call_default_factory=True)
+            if _RULE.search(key) and not field.is_required() and getattr(device, key) != default:
+                freed = device.model_copy(update={key: default})
+                if not any(freed.faults(case.time)):
+                    yield f"{name}.{key}", hub.devices | {name: freed}
 
 
 def _conflicts(hub: Hub, case: PublicCase, model: HubModel) -> Iterator[str]:
@@ -171,15 +180,14 @@ def _conflicts(hub: Hub, case: PublicCase, model: HubModel) -> Iterator[str]:
     for period in periods_of(case):
         plain, day = hub_in_period(hub, case, period), case_in_period(case, period)
         for name, device in plain.devices.items():
+            if name in found or not device.carriers():
+                continue
             single = plain.model_copy(update={"devices": {name: device}, "trade": {}})
-            if (
-                name not in found
-                and _solve(_program(_elastic(single, day, _size(model)), False)) is None
-            ):
+            if _solve(_program(_elastic(single, day, _size(model)), False)) is None:
                 keys = device.model_dump(exclude_defaults=True, exclude={"kind"})
                 numbers = [f"{k} = {v:g}" for k, v in keys.items() if isinstance(v, int | float)]
                 when = f" in {period.name}" if period.name else ""
                 found[name] = (
                     f"The rules of {name} contradict each other{when}: {', '.join(numbers)}."
                 )
-    yield from found.values() or [f"The rules of {', '.join(hub.devices)} conflict."]
+    yield from found.values() or ["The rules of several devices conflict."]

@@ -93,6 +93,7 @@ def _case_lines(case: PublicCase, file: Path) -> Iterator[str]:
 
 def _hub_lines(name: str, hub: Hub, case: PublicCase) -> Iterator[str]:
 
+    from hubpact_core.case.variants import is_series
     from hubpact_core.devices.base import per_step
 
     traded = [f"{c} up to {t.limit:,g} kW" for c, t in hub.trade.items() if c in case.exchange]
@@ -101,8 +102,9 @@ def _hub_lines(name: str, hub: Hub, case: PublicCase) -> Iterator[str]:
     for label, device in hub.devices.items():
         line = f"  {label:{width}}  {device.kind}: {', '.join(sorted(device.carriers()))}"
         for key in ("load", "available"):
-            if (series := getattr(device, key, None)) is not None:
-                power = per_step(series, case.time)
+            field = type(device).model_fields.get(key)
+            if field and is_series(field.annotation):
+                power = per_step(getattr(device, key), case.time)
                 energy = float(power.sum()) * case.time.step_hours
                 line += f"; {_number(energy)} kWh, peak {_number(power.max())} kW"
         yield line

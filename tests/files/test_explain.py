@@ -68,13 +68,21 @@ def test_a_device_that_contradicts_itself():
     assert "sound" not in text
 
 
+def test_a_pipe_in_the_way():
+    sun = {"kind": "renewable", "carrier": "heat", "available": 9, "curtailable": False}
+    main = {"kind": "pipe", "carrier": "heat", "devices": "sun", "limit": 5}
+    text = why({"sun": sun, "main": main, "rooms": demand("heat", 9)})
+    assert text.endswith("It would have a schedule without main.")
+
+
 def test_a_forgotten_supply():
     assert "No device but boiler gives or takes gas" in why(
         {"boiler": boiler(), "rooms": demand("heat", 1)}
     )
 
 
-def test_a_season_is_named():
-    devices = {"district": supply("heat", 1, buy_limit=[9, 0, 9]), "rooms": demand("heat", 4)}
-    text = why(devices, seasons={"May": {"weight": 9, "start": "2025-05-01"}})
+def test_an_outage_in_a_season():
+    devices = {"district": supply("heat", 1), "rooms": demand("heat", 4)}
+    outage = {"start": 1, "hours": 1, "carrier": "heat"}
+    text = why(devices, outages=[outage], seasons={"May": {"weight": 9, "start": "2025-05-01"}})
     assert "4 kW at 2025-05-01 01:00 in May" in text

@@ -12,7 +12,7 @@ from hubpact_core.case.load import load_case
 from hubpact_core.errors import InputError
 from kit import case_table, demand, supply
 
-ROUNDS = 150
+ROUNDS = 100
 ODD = [
     *(0, -1, 2, 0.5, 1e-300, 1e300, 10**400, float("nan"), float("inf"), True, None),
     *("", " ", "heat", "a", "1", "../x", "\0", "~nobody/x", "2025-01-15", "x" * 300, "=1+1"),

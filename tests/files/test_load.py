@@ -152,6 +152,7 @@ def test_unbounded_prices_are_named():
         {"market": supply("electricity", 1, sell_price=0.4, sell_limit=5)},
         {"market": supply("electricity", 1, sell_price=0.4, efficiency=0.7)},
         {"market": supply("gas", 1, sell_price=0.4)},
+        {"market": supply("electricity", 9, sell_price=2, heating_value=10)},
         {"grid": supply("electricity", 0.3, sell_price=0.4)},
     ],
 )

@@ -51,6 +51,7 @@ SAVED = {
     "joined exports": f"time,load\n{STAMPS[0]},1234.5\nload,time\n-2.25,{STAMPS[1]}\n3,{STAMPS[2]}",
     "another table below": CLEAN + table([7, 8, 9], header="gas"),
     "another table above": table([7, 8, 9], header="gas") + CLEAN,
+    "labels like totals": "kind,load\nTotal use,1234.5\nTotal use,-2.25\nTotal use,3\n",
     "one column": "load\n1234,5\n-2,25\n3\n",
     "no stamps": "Site 4\nhour,load\n-,kW\n0,1234.5\n1,-2.25\n2,3\nTotal,1235.25\nSource: meter\n",
 }

@@ -51,9 +51,9 @@ def arbitrage_faults(hub: Hub, case: PublicCase) -> Iterator[Fault]:
 
 def _fault(source: _Unlimited, sink: _Unlimited, step: int, when: str) -> Fault:
     message = (
-        f"the cost is unbounded: at {when}, {source.carrier} from {source.device} "
+        f"unbounded gain: at {when}, {source.carrier} from {source.device} "
         f"(buy_price {source.written[step]:g}) can go to {sink.device} "
-        f"({sink.price_key} {sink.written[step]:g}) at a gain and without limit"
+        f"({sink.price_key} {sink.written[step]:g}) at a profit, and neither has a limit"
     )
     remedy = (
         f"Give {source.device} a buy_limit or {sink.device} a {sink.limit_key}, or mend a price."
@@ -77,11 +77,10 @@ def _unlimited(hub: Hub, case: PublicCase) -> tuple[list[_Unlimited], list[_Unli
                 case.emission_price.get(pollutant, 0.0) * per_step(factor, time)
                 for pollutant, factor in device.emissions.items()
             )
-            worth = (price + levy) / passing
+            worth = (price + levy) / passing / device.kwh_per_unit
             sources.append(_Unlimited(name, carrier, "buy_price", "buy_limit", price, worth))
         if device.sell_price is not None and device.sell_limit is None:
             price = per_step(device.sell_price, time)
-            sinks.append(
-                _Unlimited(name, carrier, "sell_price", "sell_limit", price, price * passing)
-            )
+            worth = price * passing / device.kwh_per_unit
+            sinks.append(_Unlimited(name, carrier, "sell_price", "sell_limit", price, worth))
     return sources, sinks

@@ -12,16 +12,16 @@ from pydantic import BaseModel
 from hubpact_core.case.arbitrage import arbitrage_faults
 from hubpact_core.case.doubts import doubts
 from hubpact_core.case.hub import Case, Hub
+from hubpact_core.case.periods import VARYING
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.series import FileSeries
 from hubpact_core.case.source import Given, HubSource, PublicError, open_case
 from hubpact_core.case.toml import read_toml
-from hubpact_core.case.validation import SchemaError, validated
+from hubpact_core.case.validation import Model, SchemaError, validated
 from hubpact_core.case.variants import is_series, resolve_variants, with_varied_keys
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.tables.reader import SeriesRead, SeriesReader
 
-_VARYING = ("seasons", "scenarios", "factors", "uncertain")
 _log = logging.getLogger("hubpact")
 
 
@@ -101,10 +101,11 @@ def read_hub(source: HubSource, case: PublicCase, reader: SeriesReader) -> Hub:
         filled = _Filler(source, reader, problems).table(device, f"devices.{name}")
         if len(problems) == before:
             devices[name] = filled
-    if problems and any(getattr(hub, key) for key in _VARYING):
+    if problems and any(getattr(hub, key) for key in VARYING):
         raise InputError(problems)
-    # With a device left out, the trade in its carrier would look like a fault.
-    hub = hub.model_copy(update={"devices": devices} | ({"trade": {}} if problems else {}))
+    if problems:  # With a device left out, whatever refers to it would look like a fault.
+        devices = {name: each for name, each in devices.items() if each.carriers()}
+    hub = hub.model_copy(update={"devices": devices, "trade": {} if problems else hub.trade})
     for key, *fault in (*hub.faults(case), *arbitrage_faults(hub, case)):
         problems.append(Problem(str(source.file), source.prefix + key, *fault))
     if problems:
@@ -136,7 +137,7 @@ def _sound_part(table: Mapping[str, Any], source: HubSource, problems: list[Prob
         problems += error.problems
         faulty = {place[1] for place in error.places if place[:1] == ("devices",) and place[1:]}
     devices = table.get("devices")
-    if not isinstance(devices, Mapping) or any(table.get(key) for key in _VARYING):
+    if not isinstance(devices, Mapping) or any(table.get(key) for key in VARYING):
         return None
     rest = {name: device for name, device in devices.items() if name not in faulty}
     smaller = len(rest) < len(devices) or len(table) > 1
@@ -151,7 +152,7 @@ def _hub_problems(error: PublicError) -> list[Problem]:
         try:
             if error.public and reader:
                 read_hub(source, error.public, reader)
-            elif (table := _hub_table(source, {})).keys().isdisjoint(_VARYING):
+            elif (table := _hub_table(source, {})).keys().isdisjoint(VARYING):
                 validated(Hub, table, source.file, source.prefix)
         except InputError as more:
             problems += more.problems
@@ -166,7 +167,7 @@ class _Filler:
     reader: SeriesReader
     problems: list[Problem]
 
-    def table(self, table: BaseModel, key: str) -> BaseModel:
+    def table(self, table: Model, key: str) -> Model:
         filled = {
             name: self._value(value, f"{key}.{name}", type(table).model_fields[name].annotation)
             for name, value in table

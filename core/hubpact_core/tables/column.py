@@ -153,7 +153,9 @@ def assemble(
     columns = tuple(table.index(name) for name in names_of(spec))
     if timing:
         rows = timing.rows
-        unreadable = np.setdiff1d(np.flatnonzero(~np.isnan(values)), rows).tolist()
+        left_out = ~np.isnan(values)
+        left_out[list(rows)] = False
+        unreadable = np.flatnonzero(left_out).tolist()
     else:
         if table.blocks[0] != table.blocks[-1]:
             message = f"holds {table.blocks[-1]} tables, one below the other"
@@ -162,6 +164,8 @@ def assemble(
             np.isnan(values[0]) and re.fullmatch(_UNIT_CELL, table.texts(columns[0] + 1)[0])
         )
         rows, unreadable = range(units_row, len(values) - table.notes_below(columns[0] + 1)), []
+    if not rows:
+        raise table.error("has only titles and totals", "Check `column`.", 0, columns[0])
     kept = table.take(rows)
     stated = units.stated_unit(whole, kept, columns[0])
     return Column(kept, columns, values[list(rows)], stated, timing, unreadable, table)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hubpact_core.tables.dates import DAY, NO_YEAR
 from hubpact_core.tables.intervals import Indices
-from hubpact_core.tables.stamps import Stamps, usual_step, wall_time
+from hubpact_core.tables.stamps import Stamps, distances_between, usual_step, wall_time
 from hubpact_core.tables.table import Table, cell_text
 from hubpact_core.tables.time_columns import TimeTexts
 
@@ -79,7 +79,7 @@ def mend_midnight(stamps: Stamps) -> Stamps:
 
 def on_grid(stamps: Stamps, *, sampled: bool) -> tuple[Stamps, str]:
     """Stamps without a logger's jitter; samples within each step move to its start."""
-    distances = np.diff(np.unique(stamps.wall))
+    distances = distances_between(stamps.wall)
     step = round(float(np.median(distances)) / 60) * 60 if distances.size else 0
     if not 300 <= step <= 3600:
         return stamps, ""

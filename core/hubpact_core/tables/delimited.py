@@ -63,11 +63,14 @@ def split_rows(text: str) -> tuple[list[Row], list[int], str]:
     if separator == " ":
         lines = [line.strip() for line in lines]
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    # Tuples of text, unlike lists, drop out of the garbage collector's sight.
+    numbered = {}
     try:
-        numbered = [(row, reader.line_num) for row in reader]
+        for row in reader:
+            numbered[reader.line_num] = tuple(row)
     except csv.Error:
-        numbered = []
+        numbered.clear()
     if len(numbered) < len(lines) / 2:  # a stray quote has swallowed the lines after it
-        numbered = [(_split(line, separator), at) for at, line in enumerate(lines, 1)]
-    kept = [(row, line) for row, line in numbered if "".join(row).strip()]
-    return [row for row, _ in kept], [line for _, line in kept], separator
+        numbered = {at: tuple(_split(line, separator)) for at, line in enumerate(lines, 1)}
+    kept = [line for line, row in numbered.items() if "".join(row).strip()]
+    return [numbered[line] for line in kept], kept, separator

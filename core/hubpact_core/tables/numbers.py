@@ -17,6 +17,7 @@ Floats = NDArray[np.float64]
 
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?", re.ASCII)
 _ALL_PLAIN = {mark: re.compile(f"[-0-9{mark}|]*") for mark in ".,"}
+_MARK = re.compile("[.,]")
 _CURRENCY = re.compile("[$€£¥₹]")
 _GROUP_SPACE = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 # Thousands come in threes, or in twos before the last three as in India.
@@ -62,16 +63,16 @@ def _marks_shown(cells: Iterable[Cell]) -> list[str]:
 
 def find_decimal(cells: Sequence[Cell], others: Iterable[Cell], separator: str) -> str | None:
     """The decimal mark of a column; None if, as with `1.234`, nothing in the table settles it."""
-    marked = [cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)]
-    sample = [cell for cell in marked[:: len(marked) // 50 + 1] if is_number(cell)]
-    if not sample:
+    if shown := _marks_shown(cells[:: len(cells) // 50 + 1]) or _marks_shown(dict.fromkeys(cells)):
+        return max(".,", key=shown.count)
+    marked = [c for c in set(cells) if isinstance(c, str) and _MARK.search(c) and is_number(c)]
+    if not marked:
         return "."
-    shown = _marks_shown(sample) or _marks_shown(marked) or _marks_shown(others)
-    if shown:
+    if shown := _marks_shown(others):
         return max(".,", key=shown.count)
     # Semicolons separate cells where the comma is the decimal mark; elsewhere the point is.
     usual = "," if separator == ";" else "."
-    return usual if all(usual in cell for cell in sample) else None
+    return usual if all(usual in cell for cell in marked) else None
 
 
 def numbers(cells: Sequence[Cell], decimal: str) -> Floats:

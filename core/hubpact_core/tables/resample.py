@@ -52,7 +52,8 @@ def resample(profile: Profile, spec: FileSeries, horizon: Horizon) -> tuple[Floa
     _refuse_other_period(profile, horizon, edges)
 
     bounds = np.concatenate([intervals.start, intervals.end])
-    cuts = np.union1d(edges, bounds[(bounds > edges[0]) & (bounds < edges[-1])])
+    cuts = np.sort(np.append(edges, bounds[(bounds > edges[0]) & (bounds < edges[-1])]))
+    cuts = cuts[np.diff(cuts, append=np.inf) > 0]
     begins, lengths = cuts[:-1], np.diff(cuts)
     owner = np.searchsorted(intervals.start, begins, "right") - 1
     values = np.where(begins < intervals.end[owner], profile.values[owner], np.nan)

@@ -37,15 +37,22 @@ def wall_time(seconds: float) -> datetime:
     return datetime(1970, 1, 1) + timedelta(seconds=float(seconds))
 
 
+def distances_between(times: Floats) -> Floats:
+    """The distances between different times, in their order."""
+    distances = np.diff(np.sort(times))
+    return distances[distances > 0]
+
+
 def usual_step(times: Floats) -> float | None:
     """The most common distance between different times."""
-    distances, counts = np.unique(np.diff(np.unique(times[~np.isnan(times)])), return_counts=True)
+    distances, counts = np.unique(distances_between(times), return_counts=True)
     return float(distances[counts.argmax()]) if counts.size else None
 
 
 def _clocks(texts: Sequence[str]) -> tuple[Floats, Floats]:
-    known = {text: read_clock(text) or (None, None) for text in set(texts)}
-    read = np.array([known[text] for text in texts], dtype=float).reshape(-1, 2)
+    places = {text: at for at, text in enumerate(set(texts))}
+    known = np.array([read_clock(text) or (None, None) for text in places], dtype=float)
+    read = known[[places[text] for text in texts]]
     return read[:, 0], read[:, 1]
 
 

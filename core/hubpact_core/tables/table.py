@@ -19,7 +19,8 @@ Name = str | int
 
 _TOTAL = re.compile(
     r"\W*(grand ?|sub-?)?(totals?|totaal|totale|sum|summe|somme|suma|gesamt|average|mean"
-    r"|min(imum)?|max(imum)?|count|合計|合计|итого)\b",
+    r"|min(imum)?|max(imum)?|count|合計|合计|итого)\b"
+    r"|(source|note|quelle)s?:",
     re.IGNORECASE,
 )
 
@@ -105,7 +106,8 @@ class Table:
         at = self.index(name)
         for count, row in enumerate(reversed(self.rows)):
             texts = [cell_text(cell) for cell in row]
-            total = any(_TOTAL.match(text) for text in texts)
+            usual = [cell_text(cell) for cell in self.rows[0]]
+            total = any(_TOTAL.match(text) and text not in usual for text in texts)
             remark = len(row) <= at or not is_number(row[at])
             lone = sum(map(bool, texts)) == 1 or len(row) != len(self.header)
             if not (total or (remark and lone and re.search(r"[^\W\d]{2}.*\W|--|==", texts[0]))):
@@ -244,7 +246,7 @@ def _stack(
     block, foreign = 1, False
     order: list[int] | None = None
     for row, line in zip(sheet.rows[top + 1 :], sheet.lines[top + 1 :], strict=True):
-        if top >= 0 and (_is_words(row) or (row[0] and row[0] == header[0])):
+        if top >= 0 and ((row[0] and row[0] == header[0]) or _is_words(row)):
             own = [_key(cell) for cell in row]
             ours = bool(keys[wanted]) and keys[wanted] in own
             if ours or (keys[0] and own[0] == keys[0] and _filled(row) > 1):
