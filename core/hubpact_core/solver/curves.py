@@ -78,20 +78,13 @@ class _Cutter(Solver):
         allowed = _EXACT * np.maximum(size, self.power_scale)
         under, over = excess < -allowed, excess > allowed
         self.tangents.append(_lines(squares[under], point[under], point[under], above=True))
-        self._add(self.tangents[-1])
+        self.add_cuts(self.tangents[-1])
         # Where fuel is worth nothing or less, the solution wastes some. Chords over ever shorter
         # spans stop that. They cut off other solutions too, so no search may inherit them.
         self._width[over] /= 2
         low, high = (point - self._width / 2)[over], (point + self._width / 2)[over]
-        self._add(_lines(squares[over], low, high, above=False))
+        self.add_cuts(_lines(squares[over], low, high, above=False))
         return bool(under.any() or over.any())
-
-    def _add(self, rows: Rows) -> None:
-        # All the columns are powers, and share one scale; so do these rows, whose bound is 0.
-        starts = indices(np.arange(0, len(rows.value), 3))
-        self._highs.addRows(
-            len(rows), rows.lower, rows.upper, len(rows.value), starts, rows.column, rows.value
-        )
 
 
 def _lines(squares: Indices, one: Floats, other: Floats, *, above: bool) -> Rows:
