@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from hubpact.objectives import minimise as minimise
     from hubpact.result import Result as Result
     from hubpact.result import load_result as load_result
+    from hubpact.rolling import Operation as Operation
+    from hubpact.rolling import roll as roll
     from hubpact.sizing import Design as Design
     from hubpact.sizing import plan as plan
     from hubpact.studies import reproduce as reproduce
@@ -39,6 +41,7 @@ _HOMES = {
     "HubpactError": "hubpact_core.errors",
     "InfeasibleError": "hubpact_core.errors",
     "InputError": "hubpact_core.errors",
+    "Operation": "hubpact.rolling",
     "Result": "hubpact.result",
     "Scenarios": "hubpact.uncertainty",
     "assess": "hubpact.uncertainty",
@@ -48,6 +51,7 @@ _HOMES = {
     "minimise": "hubpact.objectives",
     "plan": "hubpact.sizing",
     "reproduce": "hubpact.studies",
+    "roll": "hubpact.rolling",
     "run": "hubpact.api",
     "scenarios": "hubpact.uncertainty",
 }

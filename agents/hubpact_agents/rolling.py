@@ -7,7 +7,7 @@ alike, so that its bills compare like with like.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, get_args
 
@@ -24,6 +24,7 @@ from hubpact_core.case.source import HubSource
 from hubpact_core.case.toml import read_toml
 from hubpact_core.case.validation import validated
 from hubpact_core.case.variants import is_series
+from hubpact_core.devices.storage import Storing
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.tables.reader import SeriesReader
@@ -31,6 +32,9 @@ from hubpact_core.wire.protocol import Day, Deal
 
 Keys = Mapping[str, Mapping[str, Any]]
 """Keys that replace those of a hub's file, by device."""
+_END, _HOME = "final_level", "first day's level"
+"""An outlook ends with each store as the first day began. Were it to end as it began itself, what
+was stored for today could never be used."""
 
 
 def schedule_for(agent: Agent, deal: Deal | None) -> HubSchedule | None:
@@ -55,32 +59,37 @@ class Workday:
         """For the day and its look-ahead."""
         if not self.day.rolling:
             return Agent(self.source.name, self.whole, self.case)
-        return self._agent({}, ahead=True)
+        homes = {name: {_END: keys[_HOME]} for name, keys in self.state.items() if _HOME in keys}
+        return self._first_possible([homes, {}] if homes else [{}], ahead=True)
 
     def pinned(self, deal: Deal | None) -> Agent:
         """For the day, ending as the outlook for that deal does, if the hub could do so alone."""
         if not self.day.look_ahead:
             return self.outlook
-        first = None
-        for ends in self._ends(deal):
-            agent = self._agent(ends, ahead=False)
-            if agent.schedule() is not None:
-                return agent
-            first = first or agent
-        return first or self.outlook
+        return self._first_possible(self._ends(deal), ahead=False)
 
     def carried(self, agent: Agent, schedule: HubSchedule) -> Keys:
         """The state in which that schedule leaves the hub."""
         if not self.day.rolling:
             return {}
-        done, time = schedule.periods[0].devices, agent.case.time
-        return {
-            name: {
-                **self.state.get(name, {}),
-                **each.carried(done[name].decisions, time.steps, time),
-            }
-            for name, each in agent.hub.devices.items()
-        }
+        done, time, state = schedule.periods[0].devices, agent.case.time, {}
+        for name, device in agent.hub.devices.items():
+            keys = dict(self.state.get(name, {}))
+            written = self._unread.devices[name]
+            if isinstance(device, Storing) and getattr(written, _END) is None:
+                began = device.aimed(done[name].decisions, time.steps, time)["initial_level"]
+                keys.setdefault(_HOME, began)
+            state[name] = keys | device.carried(done[name].decisions, time.steps, time)
+        return state
+
+    def _first_possible(self, choices: Iterable[Keys], ahead: bool) -> Agent:
+        """With the first of these ends that the hub can reach alone; failing all, the first."""
+        agents = []
+        for ends in choices:
+            agents.append(self._agent(ends, ahead))
+            if agents[-1].schedule() is not None:
+                return agents[-1]
+        return agents[0]
 
     def _ends(self, deal: Deal | None) -> Iterator[Keys]:
         agent = self.outlook
@@ -99,6 +108,7 @@ class Workday:
         table = cut_to(self._unread, steps, source, self.reader).model_dump(exclude_unset=True)
         for name, device in table["devices"].items():
             device |= {**self.state.get(name, {}), **ends.get(name, {})}
+            device.pop(_HOME, None)
         source = HubSource(source.name, source.file, table)
         return Agent(source.name, read_hub(source, case, self.reader.on(case.time)), case)
 

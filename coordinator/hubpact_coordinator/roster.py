@@ -8,7 +8,9 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import cast
 
+from hubpact_core.case.public import PublicCase
 from hubpact_core.wire import protocol as p
+from hubpact_core.wire.fit import Shapes
 from hubpact_core.wire.messages import Reply, Request
 from hubpact_core.wire.switchboard import Switchboard
 
@@ -60,8 +62,9 @@ class Roster:
         silent += [hub for hub in restarted if self._restarts[hub] > MOST_RESTARTS]
         raise InterruptedRoundError(self._give_up(silent, failed))
 
-    def begin(self, calls: Mapping[str, p.Begin]) -> None:
+    def begin(self, case: PublicCase, calls: Mapping[str, p.Begin]) -> None:
         """Start a piece of work, whose rounds need the same processes throughout."""
+        self._board.shapes = Shapes.of(case)
         if silent := self.deliver(calls):
             raise InterruptedRoundError(silent)
 

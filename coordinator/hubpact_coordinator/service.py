@@ -53,7 +53,7 @@ class CoordinatorService:
         publish: Callable[[AgreedDay], None],
         watch: Watcher | None = None,
     ) -> None:
-        self.case, self.settings, self.carriers = case, settings, len(case.exchange)
+        self.case, self.settings = case, settings
         self._journal, self._publish, self._watch = journal, publish, watch
         self._terms, self._days = terms_of(case), days_of(case, settings.rolling)
         self._status = p.Status("starting", 1, len(self._days), 0, None, 0, {}, "")
@@ -117,11 +117,13 @@ class CoordinatorService:
         if settings.hours_before is not None:
             pause = seconds_until(self.case, day) - 3600 * settings.hours_before
             self._board.wait(lambda: False, pause)
+        record = recall(journal, day.number)
+        day = record.day if record else day  # The look-ahead may have been changed since.
         session = Session(
             self.case, day, self._roster, settings.search, self._see, settings.everyone
         )
         self._session = session
-        if record := recall(journal, day.number):
+        if record:
             session.absent.update(record.absent)
             self._roster.away.update(record.absent)
         else:

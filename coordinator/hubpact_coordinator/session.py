@@ -8,17 +8,21 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher
 from hubpact_coordinator.coordinator import Coordinator
 from hubpact_coordinator.negotiator import Negotiator
 from hubpact_coordinator.record import AgreedDay, deal_of
 from hubpact_coordinator.roster import InterruptedRoundError, Roster
 from hubpact_core.case.days import case_on
+from hubpact_core.case.periods import slot_hours
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.terms import digest
 from hubpact_core.coalition import CoalitionValue
-from hubpact_core.errors import HubpactError
+from hubpact_core.errors import HubpactError, InfeasibleError
 from hubpact_core.wire import protocol as p
+from hubpact_core.wire.messages import Confirm, Open, Refusal
 
 Coalitions = Sequence[tuple[str, ...]]
 _log = logging.getLogger("hubpact.service")
@@ -66,19 +70,39 @@ class Session:
     def _attempt(self, members: list[str], search: SearchOptions) -> AgreedDay:
         day, outlook = self._day, None
         if day.look_ahead:
-            outlook = self._begin(members, None, search).negotiate(members)
-        agreement = self._begin(members, outlook, search).negotiate(members)
+            outlook = self._negotiate(members, None, search)
+        agreement = self._negotiate(members, outlook, search)
         deals = {hub: deal for hub in members if (deal := deal_of(agreement, hub))}
         self._roster.round({h: p.Prepare(day, deal_of(outlook, h), deals[h]) for h in members})
         plan = digest(str(day), *members, agreement.trades.tobytes())
         return AgreedDay(day, plan, agreement, outlook, tuple(sorted(self.absent)))
 
+    def _negotiate(
+        self, members: list[str], outlook: Agreement | None, search: SearchOptions
+    ) -> Agreement:
+        """Where there is no plan, the hubs that have one alone may go on without the rest."""
+        coordinator = self._begin(members, outlook, search)
+        try:
+            return coordinator.negotiate(members)
+        except InfeasibleError:
+            case = coordinator.case
+            if self._everyone:
+                raise
+            self._roster.ask(dict.fromkeys(members, Open()))
+            no_trade = Confirm(np.zeros((len(case.exchange), len(slot_hours(case)))))
+            replies = self._roster.ask(dict.fromkeys(members, no_trade))
+            needy = [hub for hub in members if isinstance(replies[hub], Refusal)]
+            if len(needy) in (0, len(members)):
+                raise
+            _log.warning("no plan serves %s", ", ".join(needy))
+            raise InterruptedRoundError(needy) from None
+
     def _begin(
         self, members: Sequence[str], outlook: Agreement | None, search: SearchOptions
     ) -> Coordinator:
         self._coordinator = None
-        self._roster.begin({hub: p.Begin(self._day, deal_of(outlook, hub)) for hub in members})
         case = case_on(self._case, self._day, ahead=outlook is None)
+        self._roster.begin(case, {h: p.Begin(self._day, deal_of(outlook, h)) for h in members})
         self._coordinator = Coordinator(case, Negotiator(case, self._roster, search, self._watch))
         return self._coordinator
 

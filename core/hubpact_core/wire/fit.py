@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from hubpact_core.case.periods import periods_of
+from hubpact_core.case.public import PublicCase
 from hubpact_core.wire import messages as m
 from hubpact_core.wire import protocol as p
 
@@ -27,13 +31,29 @@ _LARGEST = 1e18
 """Finite, yet a sum of a few larger numbers would not be."""
 
 
-def misfit(call: p.Call, answer: p.Message, carriers: int) -> str:
-    """Why `answer` cannot answer `call` in a case that exchanges `carriers`; empty if it can."""
+@dataclass(frozen=True)
+class Shapes:
+    """What the public case says of the arrays in an answer."""
+
+    carriers: int
+    injection: tuple[int, int] | None = None
+    """Periods and steps, where there is a feeder."""
+
+    @staticmethod
+    def of(case: PublicCase) -> Shapes:
+        metered = (len(periods_of(case)), case.time.steps) if case.feeder else None
+        return Shapes(len(case.exchange), metered)
+
+
+def misfit(call: p.Call, answer: p.Message, shapes: Shapes) -> str:
+    """Why `answer` cannot answer `call`; empty if it can."""
     if type(answer) not in _ANSWERS[type(call)] and not isinstance(answer, p.Failed):
         return f"{type(answer).__name__} is no answer to {type(call).__name__}"
     match call, answer:
         case m.Open(), m.Opening():
-            rows = (carriers + (0 if call.envelope is None else len(call.envelope.given_up)),)
+            rows = (
+                shapes.carriers + (0 if call.envelope is None else len(call.envelope.given_up)),
+            )
             if not answer.limits.shape == answer.typical_prices.shape == rows:
                 return "it does not have a number for each carrier"
             if (answer.limits < 0).any() or (answer.typical_prices < 0).any():
@@ -42,12 +62,20 @@ def misfit(call: p.Call, answer: p.Message, carriers: int) -> str:
             if len(call.items) != len(answer.items):
                 return "it does not have an answer for each question"
             pairs = zip(call.items, answer.items, strict=True)
-            return next(filter(None, (misfit(*pair, carriers) for pair in pairs)), "")
+            return next(filter(None, (misfit(*pair, shapes) for pair in pairs)), "")
         case m.Propose(), m.Proposal():
             if len(answer.restrictions) != len(answer.losses):
                 return "it does not have a loss for each restriction"
         case m.Quote(), m.Bound() if abs(answer.value) > _LARGEST:
             return "its numbers are too large to work with"
+        case _, m.Confirmation():
+            if (None if answer.injection is None else answer.injection.shape) != shapes.injection:
+                return "its power at the meters does not fit the feeder"
+            if (
+                max(map(abs, (answer.cost, answer.lower_bound, *answer.emissions.values())))
+                > _LARGEST
+            ):
+                return "its numbers are too large to work with"
         case m.Signal(), m.Offer():
             if answer.trade.shape != call.prices.shape:
                 return "its trade does not have a number for each carrier and step"

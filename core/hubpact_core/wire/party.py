@@ -133,6 +133,8 @@ def error_of(failure: p.Failed) -> HubpactError:
 
 def merged(errors: Sequence[HubpactError]) -> HubpactError:
     """One error for several parties': those of the most telling kind, with no line twice."""
+    if len(errors) == 1:
+        return errors[0]
     if faults := [error for error in errors if isinstance(error, InputError)]:
         return InputError(problem for error in faults for problem in error.problems)
     infeasible = [error for error in errors if isinstance(error, InfeasibleError)]

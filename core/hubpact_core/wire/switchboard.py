@@ -16,7 +16,7 @@ from hubpact_core.errors import HubpactError, InputError, Problem
 from hubpact_core.wire import protocol as p
 from hubpact_core.wire.codec import MessageError
 from hubpact_core.wire.faults import Faults, FaultySender
-from hubpact_core.wire.fit import misfit
+from hubpact_core.wire.fit import Shapes, misfit
 from hubpact_core.wire.keys import KeyPair
 from hubpact_core.wire.logs import Complaints
 from hubpact_core.wire.sockets import endpoint, is_loopback, new_context, new_socket
@@ -37,8 +37,6 @@ class Listening:
 
 class Host(Protocol):
     """The service behind a switchboard."""
-
-    carriers: int
 
     def admit(self, hello: p.Hello) -> p.Welcome | p.Rejection: ...
 
@@ -68,6 +66,8 @@ class Switchboard:
             remedy = "Use keys, or listen on 127.0.0.1."
             raise InputError(Problem("", "listen", message, remedy))
         self._listening, self._host = listening, host
+        self.shapes = Shapes(0)
+        """Those of the work in hand."""
         self._epoch, self._number = secrets.randbits(64), 0
         self._lines: dict[p.Party, _Line] = {}
         self._routes: dict[bytes, p.Party] = {}
@@ -211,7 +211,7 @@ class Switchboard:
                 raise MessageError("nothing was asked under its number")
             # A resent call may well be answered twice.
             return _log.debug("%s: dropped a message: it is stale or repeated", sender)
-        if reason := misfit(pending.call, body, self._host.carriers):
+        if reason := misfit(pending.call, body, self.shapes):
             raise MessageError(reason)
         self._answers[sender] = body  # type: ignore[assignment]
         del self._pending[sender]
