@@ -5,6 +5,7 @@ in which it stands. While y = 1, g can be no more than the fixed load plus the f
 side, leaving out those that y = 1 forbids. While y = 0 it is nothing. So, for any y between,
 
     g <= load * y + sum over the other side of min(flow, its upper bound * y)
+                  - sum over g's own side of max(0, flow - its upper bound * (1 - y))
 
 These flow covers bring a hub's relaxation close to the convex hull of its plans. Without them it
 runs a CHP unit at a tenth of its minimum, or burns heat by importing and exporting at once.
@@ -42,9 +43,7 @@ class Covers:
         heads, tails = [], []
         for flow, binary, side, rule, rival in _conditions(program):
             for row, factor in balances[flow] if program.lower[flow] == 0 else ():
-                others = [
-                    (c, -v / factor) for c, v in entries[row] if v * factor < 0 and c != rival
-                ]
+                others = [(c, -v / factor) for c, v in entries[row] if c not in (flow, rival)]
                 tails += [(len(heads), *other) for other in others]
                 heads.append((flow, binary, side, rule, loads[row] / factor))
         head, tail = np.array(heads).reshape(-1, 5).T, np.array(tails).reshape(-1, 3).T
@@ -56,27 +55,27 @@ class Covers:
 
     def broken(self, values: Floats, rules: Mask, tolerance: float) -> Rows:
         """The covers of gates, and of the either-or `rules`, that `values` exceed."""
+        live = np.append(rules, True)[self._rule]
+        at = np.flatnonzero(live[self._cover])
+        cover, other, share = self._cover[at], self._other[at], self._share[at]
         on = np.where(self._side, values[self._binary], 1 - values[self._binary])
-        above = values[self._other] - self._lower[self._other]
-        capped = above > np.minimum(self._range, 1e30) * on[self._cover]
-        capped &= np.isfinite(self._range)
-        count = len(on)
-        per_on = np.bincount(self._cover[capped], (self._share * self._range)[capped], count)
-        per_on = per_on + self._load
-        free = np.bincount(self._cover, self._share * above * ~capped, count)
-        chosen = values[self._flow] - per_on * on - free > tolerance
-        chosen &= np.append(rules, True)[self._rule]
+        opposite, finite = share > 0, np.isfinite(self._range[at])
+        span = np.where(finite, self._range[at], 0.0)
+        reach = span * np.where(opposite, on[cover], 1 - on[cover])
+        capped = finite & (values[other] - self._lower[other] > reach)
+        counted, count = capped != opposite, len(on)
+        per_on = self._load + np.bincount(cover, share * span * capped, count)
+        floor = np.bincount(cover, share * (self._lower[other] + span * capped) * counted, count)
+        free = np.bincount(cover, share * values[other] * counted, count) - floor
+        chosen = live & (values[self._flow] - per_on * on - free > tolerance)
 
         number = np.cumsum(chosen) - 1
-        tail = chosen[self._cover] & ~capped
-        floor = np.bincount(self._cover, self._share * self._lower[self._other] * tail, count)
+        tail = chosen[cover] & counted
         slope = np.where(self._side, -per_on, per_on)[chosen]
         return Rows(
-            row=indices(
-                np.concatenate([number[chosen], number[chosen], number[self._cover[tail]]])
-            ),
-            column=np.concatenate([self._flow[chosen], self._binary[chosen], self._other[tail]]),
-            value=np.concatenate([np.ones(len(slope)), slope, -self._share[tail]]),
+            row=indices(np.concatenate([number[chosen], number[chosen], number[cover[tail]]])),
+            column=np.concatenate([self._flow[chosen], self._binary[chosen], other[tail]]),
+            value=np.concatenate([np.ones(len(slope)), slope, -share[tail]]),
             lower=np.full(len(slope), -np.inf),
             upper=(np.where(self._side, 0.0, per_on) - floor)[chosen],
         )
