@@ -9,7 +9,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from pyomo.core import quicksum
+from pyomo.core import is_constant, quicksum
 
 from hubpact_core.arrays import Floats, Indices, Terms
 from hubpact_core.case.candidates import Candidate, candidates_of, years_of
@@ -138,7 +138,8 @@ def _limit_unserved(
             shed = quicksum(model.decisions.get(name, {}).get("shed", ()))
             excess[carrier].append(period.weight / total * (shed - limit * load))
     for terms in excess.values():
-        sheet.at_most(quicksum(terms), 0.0)
+        if not is_constant(more := quicksum(terms)):  # Else nothing of that carrier can be shed.
+            sheet.at_most(more, 0.0)
 
 
 def _add_devices(model: PeriodModel, hub: Hub, trades: Terms, shares: Mapping[str, Any]) -> None:
