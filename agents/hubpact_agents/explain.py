@@ -17,6 +17,7 @@ from hubpact_core.case.public import PublicCase
 from hubpact_core.devices.base import Device
 from hubpact_core.devices.dump import Dump
 from hubpact_core.devices.renewable import Renewable
+from hubpact_core.limits import MAX_MAGNITUDE
 from hubpact_core.model.hub import HubModel, build_hub
 from hubpact_core.solver.integer import Solver
 from hubpact_core.solver.program import Program
@@ -76,7 +77,7 @@ def _carriers(hub: Hub) -> list[str]:
 def _elastic(hub: Hub, case: PublicCase, size: float) -> HubModel:
     """The hub with a source and a sink of last resort for every carrier."""
     devices = dict(hub.devices)
-    most = 10 * size * len(devices)
+    most = min(10 * size * len(devices), MAX_MAGNITUDE)
     for carrier in _carriers(hub):
         devices[_SHORT + carrier] = Renewable(carrier=carrier, available=most)
         devices[_SPARE + carrier] = Dump(carrier=carrier, limit=most)

@@ -1,5 +1,7 @@
 """A hub without a schedule is told what it lacks and when, or whose rules conflict."""
 
+import pytest
+
 from hubpact_agents.explain import explain
 from hubpact_core.case.load import load_case
 from kit import case_table, demand, supply
@@ -73,6 +75,13 @@ def test_a_pipe_in_the_way():
     main = {"kind": "pipe", "carrier": "heat", "devices": "sun", "limit": 5}
     text = why({"sun": sun, "main": main, "rooms": demand("heat", 9)})
     assert text.endswith("It would have a schedule without main.")
+
+
+@pytest.mark.parametrize("limit", [1e6, 1e9, 1e14])
+def test_a_huge_limit_does_not_drown_a_small_shortfall(limit):
+    gas = supply("gas", 0.1, buy_limit=limit, sell_price=0.05, sell_limit=limit)
+    text = why({"gas": gas, "boiler": boiler(min_output=5), "rooms": demand("heat", [9, 50.5, 9])})
+    assert "short of heat: 0.5 kW at 2025-01-15 07:00." in text
 
 
 def test_a_forgotten_supply():

@@ -45,6 +45,7 @@ def problems(source):
         ({"carrier": "heat"}, "kind", "is missing"),
         ({"kind": "Storage"}, "kind", 'Did you mean "storage"?'),
         (BATTERY | {"charge_efficiency": 95}, "charge_efficiency", "at most 1: 90 % is 0.9"),
+        (BATTERY | {"charge_efficiency": 1e-300}, "charge_efficiency", "too small"),
         (BATTERY | {"capacity": -1}, "capacity", "is -1. It must be 0 or more."),
     ],
 )

@@ -29,6 +29,7 @@ _EXPECTED = {
     "tuple": "a list",
     "list": "a list",
 }
+_LEAST = 1 / MAX_MAGNITUDE**2
 _BOUNDS = {"gt": "more than {}", "ge": "{} or more", "lt": "less than {}", "le": "at most {}"}
 
 
@@ -80,6 +81,8 @@ def _odd_numbers(given: Any, read: Any, place: Place) -> Iterator[tuple[Place, t
             place,
             (f"is {_shown(read)}", f"Give less than {MAX_MAGNITUDE:g}, or leave a limit out."),
         )
+    elif isinstance(read, float) and 0 < abs(read) < _LEAST and isinstance(place[-1], str):
+        yield place, (f"is {_shown(read)}, too small to compute with", "Give 0 or a larger number.")
     elif isinstance(given, Mapping) and isinstance(read, BaseModel | dict):
         values = dict(read)
         for key in given:
