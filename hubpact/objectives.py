@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 CaseLike = str | Path | Mapping[str, Any] | Case
+TIME_LIMIT = 60.0
+"""Seconds for each plan: where fuel hardly counts, the last digits can take hours to prove."""
 _SCHEDULE = ("point", "period", "step", "hub", "device", "carrier", "power_kw")
 
 
@@ -34,7 +36,7 @@ class Front:
 
     @property
     def points(self) -> pd.DataFrame:
-        """A row for each plan: its weights, cost, purchases, emissions and load shed."""
+        """A row for each plan: its weights, cost, purchases, emissions, load shed and gap."""
         import pandas as pd
 
         return pd.DataFrame(self.point_table())
@@ -53,7 +55,7 @@ class Front:
             | {"cost": plan.cost}
             | {f"{carrier}_kwh": energy for carrier, energy in plan.bought.items()}
             | {f"{pollutant}_kg": mass for pollutant, mass in plan.emissions.items()}
-            | {"unserved_kwh": plan.unserved}
+            | {"unserved_kwh": plan.unserved, "gap": plan.gap}
             for number, plan in enumerate(self.plans)
         ]
         return from_rows(list(rows[0]), (list(row.values()) for row in rows))
@@ -94,6 +96,7 @@ def minimise(
     *,
     method: Literal["admm", "central"] = "admm",
     gap: float | None = None,
+    time_limit: float | None = TIME_LIMIT,
     progress: bool = False,
 ) -> Front:
     """The one plan with the least of an objective, or of a weighted sum of several.
@@ -101,7 +104,7 @@ def minimise(
     An objective is "cost", a carrier that is bought, a pollutant, or "emissions" for all of them.
     """
     weights = {objective: 1.0} if isinstance(objective, str) else dict(objective)
-    search = _search(case, method, gap, progress)
+    search = _search(case, method, SearchOptions(gap, time_limit), progress)
     return Front({name: search.unit(name) for name in weights}, (search.minimise(weights),))
 
 
@@ -112,24 +115,27 @@ def front(
     points: int = 9,
     method: Literal["admm", "central"] = "admm",
     gap: float | None = None,
+    time_limit: float | None = TIME_LIMIT,
     progress: bool = False,
 ) -> Front:
     """Up to `points` plans along the trade-off between two objectives."""
     if isinstance(between, str) or len(between) != 2:
         raise InputError('A front lies between two objectives, such as ("gas", "electricity").')
-    search = _search(case, method, gap, progress)
+    search = _search(case, method, SearchOptions(gap, time_limit), progress)
     units = {name: search.unit(name) for name in between}
     return Front(units, tuple(search.front(between[0], between[1], points)))
 
 
 def _search(
-    case: CaseLike, method: Literal["admm", "central"], gap: float | None, progress: bool
+    case: CaseLike, method: Literal["admm", "central"], options: SearchOptions, progress: bool
 ) -> Objectives:
     if method not in ("admm", "central"):
         raise InputError(f"There is no method {method!r}. Choose admm or central.")
+    if not 0 <= (options.gap or 0) <= 1 or not (options.time_limit is None or options.time_limit > 0):
+        raise InputError("Give a gap from 0 to 1, and a time limit above 0 seconds.")
 
     def say(what: str) -> None:
         if progress:
             print(f"Minimising {what}", file=sys.stderr, flush=True)
 
-    return Objectives(load_case(case), method, SearchOptions(gap=gap), say)
+    return Objectives(load_case(case), method, options, say)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import pairwise
@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from hubpact_coordinator.agreement import SearchOptions
+from hubpact_coordinator.agreement import SearchOptions, relative_gap
 from hubpact_core.case.hub import Case, Hub
 from hubpact_core.case.periods import Period, hub_in_period, periods_of
 from hubpact_core.devices.base import Device
@@ -53,6 +53,8 @@ class Point:
     """kg by pollutant."""
     unserved: float
     """kWh of load shed."""
+    gap: float
+    """The share by which another plan could at most be better, for these weights."""
     schedules: dict[str, HubSchedule]
     """Their flows are the plan's; their costs hold the levy."""
 
@@ -74,6 +76,7 @@ class Objectives:
         say: Callable[[str], None] = lambda _: None,
     ) -> None:
         self.case, self.method, self.search, self.say = case, method, search, say
+        self._found: list[Point] = []
         hubs = [self._in(hub, p) for hub in case.hubs.values() for p in periods_of(case.public)]
         devices = [device for hub in hubs for device in hub.devices.values()]
         self.carriers = sorted({each.carrier for each in devices if isinstance(each, Supply)})
@@ -154,17 +157,24 @@ class Objectives:
             name: scale * (weights.get(name, 0.0) + weights.get(EMISSIONS, 0.0))
             for name in self.pollutants
         }
-        # Beside a cost with a weight of its own, shedding is a fair choice at its own price.
-        shed = (
-            0.0 if weights.get(COST) else _SHED_LEVY * max([0, *levies.values(), *taxes.values()])
-        )
+        shed = _SHED_LEVY * max([0, *levies.values(), *taxes.values()])
         case = self._levied(levies, taxes, shed) if scale else self.case
-        schedules = Community(case, self.method, self.search).solve().together
+        solved = Community(case, self.method, self.search).solve()
+        schedules = solved.together
         bought, emissions, unserved = self._totals(schedules)
         paid = emissions.pop(_LEVIED, 0.0) + shed * unserved
         paid += sum(taxes[name] * kilograms for name, kilograms in emissions.items())
-        cost = sum(each.cost for each in schedules.values()) - paid
-        return Point(dict(weights), cost, bought, emissions, unserved, schedules)
+        levied = sum(each.cost for each in schedules.values())
+        gap = relative_gap(levied, solved.agreement.lower_bound)
+        found = Point(dict(weights), levied - paid, bought, emissions, unserved, gap, schedules)
+        self._found.append(found)
+
+        def objective(plan: Point) -> float:
+            others = (weight * plan.figures[name] for name, weight in weights.items() if name != COST)
+            return plan.cost + scale * sum(others) + shed * plan.unserved
+
+        # A search that ran out of time may end behind a plan found for other weights.
+        return replace(min(self._found, key=objective), weights=found.weights, gap=gap)
 
     def _levied(self, levies: Mapping[str, float], taxes: Mapping[str, float], shed: float) -> Case:
         def changes(device: Device, keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -32,6 +32,7 @@ def front(
     gap: Annotated[
         float | None, typer.Option(min=0, max=1, help="Stop each search at this relative gap.")
     ] = None,
+    time_limit: Annotated[float, typer.Option(help="Most seconds for each plan.")] = 60,
 ) -> None:
     """Trade cost against emissions or gas against electricity, or minimise one of them."""
     from hubpact import objectives
@@ -42,12 +43,13 @@ def front(
         raise InputError("Give --between for a front or --minimise for one plan, not both.")
     if out is not None:
         check_folder(out)
+    how: dict[str, Any] = {"method": method, "gap": gap, "time_limit": time_limit, "progress": True}
     if minimise:
         weights = dict(map(_term, minimise))
-        found = objectives.minimise(case, weights, method=method, gap=gap, progress=True)
+        found = objectives.minimise(case, weights, **how)
     else:
         pair = between or ("cost", "emissions")
-        found = objectives.front(case, pair, points=points, method=method, gap=gap, progress=True)
+        found = objectives.front(case, pair, points=points, **how)
     table = found.point_table()
     columns = [
         [number(cell, 0 if name == "point" else decimals(cells)) for cell in cells]

@@ -87,6 +87,17 @@ def test_a_gas_limit_holds_for_the_true_fuel():
     assert site.decision("unit", "power") == approx([50], abs=1e-4)
 
 
+@pytest.mark.parametrize("method", ["admm", "central"])
+def test_a_hub_at_its_gas_limit_exports_only_what_the_true_fuel_allows(method):
+    trade = {E: {"limit": 100}}
+    hubs = {
+        "a": {"devices": {"unit": SQUARE, "gas": supply("gas", 1, buy_limit=75)}, "trade": trade},
+        "b": {"devices": {"grid": supply(E, 9), "load": demand(E, 80)}, "trade": trade},
+    }
+    solved = solve(case_table(hubs, exchange={E: {}}), method)
+    assert sum(hub.cost for hub in solved.together.values()) == approx(75 + 30 * 9, rel=1e-3)
+
+
 @pytest.mark.parametrize("price", [0, -1])
 def test_no_fuel_is_wasted_where_it_is_free_or_paid_for(price):
     site = Site({"unit": SQUARE, "gas": supply("gas", price), "load": demand(E, 50)})

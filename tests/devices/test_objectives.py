@@ -46,6 +46,11 @@ def test_an_objective_is_not_met_by_shedding_load(objective, gas, electricity):
     assert plan.unserved == approx(0)
 
 
+def test_no_plan_on_a_front_sheds_load_to_emit_less():
+    case = site_table(DEVICES | {"load": demand("heat", 10, shed_cost=9)})
+    assert front(case).points["unserved_kwh"].tolist() == approx([0] * 3)
+
+
 def test_hubs_trade_to_meet_a_common_objective():
     trade = {"heat": {"limit": 10}}
     hubs = {
