@@ -1,0 +1,1 @@
+"""Going alone, playing the market and cooperating, side by side."""

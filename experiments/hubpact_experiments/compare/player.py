@@ -1,0 +1,127 @@
+"""A hub that minimises its own bill, and knows that its trade moves the price.
+
+From a trade t at the price p, selling d more makes the price p - slope * d. Its bill is then
+
+    own cost - (p - slope * t) * (t + d) + slope * d^2 - slope * t^2,  for each hour.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from hubpact_agents.agent import CONFIRM_GAP, Agent
+from hubpact_agents.penalty import PenalisedSolver
+from hubpact_core.arrays import Floats
+from hubpact_core.case.periods import slot_hours
+from hubpact_core.checker.verify import verify
+from hubpact_core.envelope import Envelope
+from hubpact_core.errors import InfeasibleError
+from hubpact_core.schedule import HubSchedule
+from hubpact_core.solver.integer import Solver
+from hubpact_core.solver.linear import Solution
+from hubpact_core.solver.program import Rows, indices
+
+_REFINEMENTS = 12
+_FIRST_TANGENTS = np.array([-1, -0.3, -0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3, 1])
+
+
+class Player:
+    """Plays with the model of a hub's agent. Arrays are by carrier and slot."""
+
+    def __init__(self, agent: Agent, slope: Floats, size: Floats, envelope: Envelope | None):
+        """`slope` and `size` (a typical trade) are by carrier. It keeps to its envelope."""
+        self.agent, model = agent, agent.model
+        self.program = model.program
+        if envelope is not None:
+            lower, upper = envelope.floor.ravel(), envelope.ceiling.ravel()
+            self.program = self.program.with_rows(
+                replace(model.injections, lower=lower, upper=upper)
+            )
+        self.columns, self._hours = model.trades.ravel(), slot_hours(agent.case)
+        self.curvature = (slope[:, None] * self._hours).ravel()
+        self.reach = 2 * np.repeat(size, len(self._hours))
+        self._plain = Solver(self.program)
+        self._last: Floats | None = None
+
+    @cached_property
+    def _penalised(self) -> PenalisedSolver:
+        return PenalisedSolver(self._plain, self.columns, self.reach)
+
+    def marginal_revenue(self, trade: Floats, price: Floats) -> Floats:
+        """What one kW more earns in each slot, flattened."""
+        return np.asarray((price * self._hours).ravel() - self.curvature * trade.ravel())
+
+    def respond(self, trade: Floats, price: Floats, slack: float, *, recommit: bool) -> Floats:
+        """Its best trade, from a market that gives it `trade` at `price`.
+
+        It keeps its on/off decisions unless told to `recommit`, and then too if others would not
+        save it more than `slack`.
+        """
+        solver, revenue = self._penalised, self.marginal_revenue(trade, price)
+        solver.aim(revenue, trade.ravel(), 2 * self.curvature, np.zeros_like(revenue))
+        best = None if self._last is None else solver.optimise(0.0, slack=slack)
+        if recommit or best is None:
+            solver.reset_bounds(solver.integers)
+            fresh = self._found(solver.optimise(0.0, slack=slack))
+            best = fresh if best is None or fresh.cost < best.cost - slack else best
+            solver.hold(best.values, solver.enforced)
+        self._last = best.values
+        return best.values[self.agent.model.trades]
+
+    @property
+    def switches(self) -> Floats:
+        """The on/off decisions of its last response."""
+        return np.zeros(0) if self._last is None else self._last[self.program.switches].round()
+
+    def least_bill(self, trade: Floats, price: Floats, slack: float) -> float:
+        """Proven, and within about `slack`: no change of its own trade gives a lower bill.
+
+        Tangents lie below the square, so each solve is a bound; more are added where it errs.
+        """
+        points, bound = self.reach[:, None] * _FIRST_TANGENTS, -np.inf
+        for _ in range(_REFINEMENTS):
+            solver = self._with_tangents(trade.ravel(), np.sort(points, axis=1))
+            solver.set_costs(self.columns, -self.marginal_revenue(trade, price))
+            solution = self._found(solver.optimise(0.0, slack=slack / 2))
+            bound = max(bound, solution.bound)
+            change = (solution.values[self.columns] - trade.ravel())[:, None]
+            if self.curvature @ ((change - points) ** 2).min(axis=1) <= slack / 2:
+                break
+            points = np.hstack([points, change])
+        return bound - float(self.curvature @ trade.ravel() ** 2)
+
+    def schedule(self, trade: Floats) -> HubSchedule:
+        """The verified plan that delivers a trade."""
+        agent, solver = self.agent, Solver(self.program)
+        solver.set_bounds(self.columns, trade.ravel(), trade.ravel())
+        solution = self._found(solver.optimise(CONFIRM_GAP))
+        plan = agent.model.plan(solution.values)
+        return verify(agent.name, agent.hub, agent.case, plan, solution.cost)
+
+    def _with_tangents(self, trade: Floats, points: Floats) -> Solver:
+        """trade + d, where d is a sum of segments: one for the tangent at each of the points."""
+        count, edge = len(trade), np.full((len(trade), 1), np.inf)
+        ends = np.hstack([-edge, (points[:, 1:] + points[:, :-1]) / 2, edge])
+        # A segment left of zero is entered from its right end, and so runs from below to zero.
+        lower = np.minimum(ends[:, :-1], 0) - np.minimum(ends[:, 1:], 0)
+        upper = np.maximum(ends[:, 1:], 0) - np.maximum(ends[:, :-1], 0)
+        segments = self.program.size + np.arange(points.size).reshape(points.shape)
+        rows = Rows(
+            row=indices(np.repeat(np.arange(count), 1 + points.shape[1])),
+            column=indices(np.column_stack([self.columns, segments]).ravel()),
+            value=np.tile(np.append(1.0, -np.ones(points.shape[1])), count),
+            lower=trade,
+            upper=trade,
+        )
+        program = self.program.with_columns(lower.ravel(), upper.ravel()).with_rows(rows)
+        solver = Solver(program, like=self._plain)
+        solver.set_costs(indices(segments.ravel()), (2 * self.curvature[:, None] * points).ravel())
+        return solver
+
+    def _found(self, solution: Solution | None) -> Solution:
+        if solution is None:
+            raise InfeasibleError(f"Hub {self.agent.name} has no plan in the market.")
+        return solution

@@ -1,0 +1,65 @@
+"""The published rule of the non-cooperative market. Arrays are by hub, carrier and slot.
+
+Each hub offers a net export. In a pool of n hubs,
+
+    price = reference - slope * mean offer
+    trade = own offer - mean offer
+
+so trades and payments balance whatever is offered. Given the others' offers, a hub that sells one
+kW more lowers the price by slope / (n - 1). Over links, the trades are the nearest to the offers
+that the links carry, and each hub's price is reference - slope * (offer - trade).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hubpact_coordinator.agreement import Agreement
+from hubpact_coordinator.network import Network
+from hubpact_core.arrays import Floats
+from hubpact_core.case.periods import slot_hours
+from hubpact_core.case.public import PublicCase
+
+
+class PriceRule:
+    """Takes its scale from the cooperative plan, so that `impact` has no unit.
+
+    A mean offer as large as that plan's largest trade moves the price by `impact` times the mean
+    clearing price.
+    """
+
+    def __init__(self, case: PublicCase, cooperative: Agreement, impact: float) -> None:
+        self.network = Network(case.exchange, cooperative.hubs, len(slot_hours(case)))
+        self.reference = cooperative.prices
+        limits, volume = cooperative.limits, np.abs(cooperative.trades)
+        self.traders = (limits > 0) & ((limits > 0).sum(axis=0) > 1)
+        """By hub and carrier: whether it trades, and has somebody to trade with."""
+        largest, widest = volume.max(axis=(0, 2), initial=0.0), limits.max(axis=0)
+        used = largest > 1e-9 * widest
+        self.size = np.where(used, largest, np.where(widest > 0, widest, 1.0))
+        """kW by carrier."""
+        self.slope = impact * _mean_prices(np.abs(self.reference), volume) / self.size
+        """Currency per kWh, for each kW of the mean offer; by carrier."""
+        count = self.traders.sum(axis=0).clip(min=2)
+        self.own_slope = self.slope / (count - 1)
+        """How far the price falls for each kW more that one hub sells."""
+        # Behind a full link the whole change of an offer falls on one price: n times the effect
+        # that the hub expects. Shorter steps keep that from swinging ever wider.
+        self._leverage = np.where(self.network.pooled, count, 2) / (count - 1)
+
+    def clear(self, offers: Floats) -> tuple[Floats, Floats]:
+        """The trades and the prices."""
+        weights = np.where(self.traders, 1.0, np.inf)[:, :, None]
+        trades = self.network.project(offers, weights)
+        return trades, self.reference - self.slope[:, None] * (offers - trades)
+
+    def offer_change(self, trade_change: Floats) -> Floats:
+        """What one hub adds to its offer to move its trade that far."""
+        return np.asarray(self._leverage[:, None] * trade_change)
+
+
+def _mean_prices(prices: Floats, volume: Floats) -> Floats:
+    """By carrier, weighted by volume. One that is next to free borrows from the dearest."""
+    weights = volume + 1e-9 * (volume.max(initial=0.0) or 1.0)
+    mean = (prices * weights).sum(axis=(0, 2)) / weights.sum(axis=(0, 2))
+    return np.asarray(mean.clip(min=0.05 * mean.max(initial=0.0) or 1.0))
