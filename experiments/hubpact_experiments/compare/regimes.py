@@ -209,7 +209,7 @@ def _add_rules(
         try:
             settlement = settle(outcome, valuer, SettleOptions(rule=rule))
         except HubpactError as error:
-            found.notes.append(f"The rule {rule} is left out: {error}")
+            found.notes.append(f"Left out: {rule}. {error}")
             continue
         bills = {hub: float(bill) for hub, bill in settlement.bills.items()}
         found.regimes.append(replace(_together(solved, rule, bills), stable=settlement.core.stable))

@@ -61,10 +61,9 @@ class Simulation:
         days = rows.groupby([*_RUN, "day"], as_index=False).agg(how)
         summary = pd.concat([_summary(days.assign(hub=ALL)), _summary(hubs)])
         summary = summary.sort_values("point", kind="stable")
-        points = [", ".join(f"{k} = {v}" for k, v in study.point.items()) for study in studies]
         return Simulation(
             studies[0].days[0].currency,
-            tuple(point or "all runs" for point in points),
+            tuple(study.label for study in studies),
             _with_swept(hubs, studies),
             _with_swept(days, studies),
             _with_swept(summary, studies),

@@ -65,6 +65,10 @@ class Study:
     point: dict[str, Any]
     """The swept values."""
 
+    @property
+    def label(self) -> str:
+        return ", ".join(f"{key} = {value}" for key, value in self.point.items()) or "as given"
+
     def digest(self) -> str | None:
         """Equal for studies whose runs are equal; None if a strategy's source is unknown."""
         if any(recipe.source is None for recipe in self.recipes.values()):

@@ -1,0 +1,1 @@
+"""One run of a simulation, live in a browser."""

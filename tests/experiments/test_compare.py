@@ -1,0 +1,165 @@
+"""The game and the comparison, on cases small enough to solve by hand."""
+
+import csv
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from hubpact.cli import main
+from hubpact.experiments import compare
+from hubpact_agents.agent import Agent
+from hubpact_core.case.load import load_case
+from hubpact_core.errors import InputError
+from hubpact_experiments.community import Community
+from hubpact_experiments.compare.game import cycle_length, play
+from hubpact_experiments.compare.player import Player
+from kit import demand, supply
+
+
+def played(table, impact, rounds=12):
+    case = load_case(table)
+    return play(case, Community(case, "central").solve().agreement, impact, rounds)
+
+
+def row(table, regime, **keys):
+    keys["regime"] = regime
+    (found,) = [r for r in table.to_dict("records") if keys.items() <= r.items()]
+    return found
+
+
+def test_two_hubs_reach_the_known_equilibrium(pair):
+    # The slope is 2 * 0.1 / 100. From price - slope * x = 0.1 and price + slope * x = 0.3,
+    # they trade 50 kW at 0.2. Price-takers would trade 100.
+    game = played(pair, impact=2)
+    assert game.ending == "equilibrium"
+    assert game.slopes == approx({"electricity": 0.002})
+    assert game.schedules["seller"].trades.item() == approx(50, abs=0.3)
+    assert game.prices.ravel() == approx([0.2, 0.2], abs=1e-3)
+    assert game.bills == approx({"seller": -5, "buyer": 25}, abs=0.05)
+    assert game.regret <= game.tolerance < 0.01
+
+
+def test_two_sellers_have_less_power_than_one(pool):
+    # Each faces the slope 0.008 / 2: price - 0.004 x = 0.1 and price + 0.004 * 2x = 0.3.
+    seller = {"plant": supply("electricity", 0.1)}
+    buyer = {"grid": supply("electricity", 0.3), "load": demand("electricity", 100)}
+    game = played(pool({"one": seller, "two": seller, "buyer": buyer}), impact=8)
+    sold = [schedule.trades.item() for schedule in game.schedules.values()]
+    assert sold == approx([50 / 3, 50 / 3, -100 / 3], abs=0.3)
+    assert game.prices[0].item() == approx(0.5 / 3, abs=2e-3)
+
+
+def test_a_full_link_parts_the_prices(pair):
+    # The clearing prices are 0.1 and 0.3, so the slope is 0.5 * 0.2 / 20. Each side moves its
+    # price by 0.005 * 20 / 2 at an impact of 0.25.
+    pair["exchange"]["electricity"] = {"links": [{"from": "seller", "to": "buyer", "capacity": 20}]}
+    game = played(pair, impact=0.25)
+    assert game.ending == "equilibrium"
+    assert game.schedules["seller"].trades.item() == approx(20)
+    assert game.prices.ravel() == approx([0.15, 0.25], abs=2e-3)
+
+
+@pytest.mark.parametrize(("trade", "price", "least"), [(0, 0.3, -5.0), (80, 0.1, -3.2)])
+def test_the_least_bill_is_a_tight_lower_bound(pair, trade, price, least):
+    # The bill is 0.1 x - (price - 0.002 (x - trade)) x: least at x = 50, and at x = 40.
+    case = load_case(pair)
+    agent = Agent("seller", case.hubs["seller"], case.public)
+    player = Player(agent, np.array([0.002]), np.array([100.0]), None)
+    found = player.least_bill(np.array([[float(trade)]]), np.array([[price]]), 1e-4)
+    assert least - 1e-3 <= found <= least + 1e-9
+
+
+@pytest.fixture
+def lumpy(pool):
+    """The plant gives 100 kW or nothing, and the buyer can use only 60 of them."""
+    plant = {"kind": "converter", "input": "gas", "outputs": {"electricity": 1.0}}
+    seller = {"gas": supply("gas", 0.1), "plant": plant | {"capacity": 100, "min_output": 100}}
+    buyer = {
+        "grid": supply("electricity", 0.3, sell_price=0.0),
+        "load": demand("electricity", 60),
+    }
+    small = {"grid": supply("electricity", 0.3), "load": demand("electricity", 5)}
+    return pool({"seller": seller, "buyer": buyer, "small": small})
+
+
+def test_play_that_cycles_says_so(lumpy):
+    found = compare(lumpy, rules=[], impact=0.5)
+    (game,) = found.games.to_dict("records")
+    assert game["ending"] == "cycle"
+    assert game["regret"] > game["tolerance"]
+    assert "cycles" in found.notes[0]
+    assert "price of anarchy" not in found.notes[0]
+    # No price supports the cooperative plan either: at 0 the seller loses its 10 of fuel.
+    assert row(found.hubs, "price-taking", hub="seller")["regret"] == approx(10)
+
+
+def test_play_that_is_cut_short_claims_no_equilibrium(lumpy):
+    game = played(lumpy, impact=0.5, rounds=1)
+    assert game.ending == "round_limit"
+    assert sum(schedule.trades.item() for schedule in game.schedules.values()) == approx(0)
+
+
+@pytest.mark.parametrize(
+    ("states", "length"),
+    [([0, 1, 0, 1, 0], 2), ([5, 0, 1, 2, 0, 1, 2, 0], 3), ([1] * 9, None), (range(9), None)],
+)
+def test_cycles_are_told_from_rest_and_drift(states, length):
+    assert cycle_length([np.array([float(each)]) for each in states]) == length
+
+
+def test_every_regime_has_its_hand_worked_figures(pair):
+    found = compare(pair, impact=2, rules=["shapley", "clearing-prices"])
+    alone, game = row(found.totals, "alone"), row(found.totals, "non-cooperative")
+    assert (alone["bill"], alone["co2_kg"], alone["peak_import_kw"]) == approx((30, 50, 100))
+    assert (game["cost"], game["co2_kg"]) == approx((20, 25), abs=0.2)
+    assert row(found.hubs, "price-taking", hub="buyer")["bill"] == approx(10)
+    assert row(found.hubs, "shapley", hub="buyer")["saving"] == approx(10)
+    assert found.games.loc[0, "price_of_anarchy"] == approx(2, abs=0.01)
+    assert found.games.loc[0, "saving_lost"] == approx(0.5, abs=0.01)
+
+
+def test_rules_differ_in_stability(gloves):
+    totals = compare(gloves, rules=["shapley", "nucleolus"]).totals
+    assert [row(totals, rule)["stable"] for rule in ("shapley", "nucleolus")] == [False, True]
+
+
+def test_trading_heat_too_serves_the_load_that_was_shed(pool):
+    rich = {"grid": supply("electricity", 0.1), "steam": supply("heat", 0.05)}
+    poor = {"load": demand("electricity", 10, shed_cost=1), "warmth": demand("heat", 40, shed_cost=1)}
+    case = pool({"rich": rich, "poor": poor}, ("electricity", "heat"), step_hours=0.5)
+    totals = compare(case, rules=["nash"]).totals
+    unserved = [row(totals, "nash", traded=t)["unserved_kwh"] for t in totals["traded"].unique()[1:]]
+    assert list(totals["traded"].unique()) == ["none", "electricity", "electricity+heat"]
+    assert (row(totals, "alone")["unserved_kwh"], *unserved) == approx((25, 20, 0))
+
+
+def test_a_hub_that_cannot_stand_alone_leaves_out_only_the_rules(pair):
+    del pair["hubs"]["buyer"]["devices"]["grid"]
+    found = compare(pair)
+    assert list(found.totals["regime"]) == ["alone", "non-cooperative", "price-taking"]
+    assert np.isnan(row(found.totals, "alone")["bill"])
+    assert "no plan alone for buyer" in found.notes[-1]
+
+
+def test_bad_options_are_listed_together(pair):
+    with pytest.raises(InputError) as error:
+        compare(pair, rules=["shaply"], impact=float("nan"), rounds=0)
+    assert [problem.key for problem in error.value.problems] == ["rule", "impact", "rounds"]
+    with pytest.raises(InputError, match="no two hubs trade"):
+        compare(pair | {"exchange": {}})
+
+
+def test_the_command_prints_and_writes(pair, tmp_path, capsys):
+    import tomli_w
+
+    (tmp_path / "case.toml").write_text(tomli_w.dumps(pair))
+    with pytest.raises(SystemExit) as ended:
+        main(["compare", str(tmp_path / "case.toml"), "--rule", "nash", "--out", str(tmp_path)])
+    assert ended.value.code == 0
+    assert "equilibrium" in capsys.readouterr().out
+    with (tmp_path / "compare-hubs.csv").open() as file:
+        last = list(csv.DictReader(file))[-1]
+    assert (last["regime"], last["hub"], last["regret"]) == ("nash", "buyer", "")
+    assert float(last["bill"]) == approx(20)
+    assert "price of anarchy" in (tmp_path / "compare.html").read_text("utf-8")
