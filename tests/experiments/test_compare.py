@@ -126,10 +126,15 @@ def test_rules_differ_in_stability(gloves):
 
 def test_trading_heat_too_serves_the_load_that_was_shed(pool):
     rich = {"grid": supply("electricity", 0.1), "steam": supply("heat", 0.05)}
-    poor = {"load": demand("electricity", 10, shed_cost=1), "warmth": demand("heat", 40, shed_cost=1)}
+    poor = {
+        "load": demand("electricity", 10, shed_cost=1),
+        "warmth": demand("heat", 40, shed_cost=1),
+    }
     case = pool({"rich": rich, "poor": poor}, ("electricity", "heat"), step_hours=0.5)
     totals = compare(case, rules=["nash"]).totals
-    unserved = [row(totals, "nash", traded=t)["unserved_kwh"] for t in totals["traded"].unique()[1:]]
+    unserved = [
+        row(totals, "nash", traded=t)["unserved_kwh"] for t in totals["traded"].unique()[1:]
+    ]
     assert list(totals["traded"].unique()) == ["none", "electricity", "electricity+heat"]
     assert (row(totals, "alone")["unserved_kwh"], *unserved) == approx((25, 20, 0))
 

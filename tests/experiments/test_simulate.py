@@ -119,7 +119,10 @@ def test_only_an_announced_outage_can_be_traded_through(pool):
 
 def test_a_running_unit_is_not_started_again(pair):
     unit = {"kind": "converter", "input": "gas", "outputs": {"electricity": 1.0}, "capacity": 100}
-    pair["hubs"]["seller"]["devices"] = {"gas": supply("gas", 0.1), "unit": unit | {"start_cost": 4}}
+    pair["hubs"]["seller"]["devices"] = {
+        "gas": supply("gas", 0.1),
+        "unit": unit | {"start_cost": 4},
+    }
     assert simulate(pair, days=2).days["bill"].tolist() == approx([14, 10])
 
 

@@ -54,7 +54,9 @@ def _panel(draw: Callable[[CommunityDays], Any]) -> Any:
     return solara.component(panel)
 
 
-_PANELS = [_panel(each) for each in (figures.network, figures.bills, figures.trades, figures.prices)]
+_PANELS = [
+    _panel(each) for each in (figures.network, figures.bills, figures.trades, figures.prices)
+]
 
 
 def _page() -> None:

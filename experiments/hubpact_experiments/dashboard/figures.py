@@ -43,7 +43,9 @@ def network(model: CommunityDays) -> Figure:
     return figure
 
 
-def _draw_trades(axes: Any, model: CommunityDays, place: dict[str, Floats], colours: list[str]) -> None:
+def _draw_trades(
+    axes: Any, model: CommunityDays, place: dict[str, Floats], colours: list[str]
+) -> None:
     """Between each hub and its group's market, which is drawn in the group's middle."""
     hours = model.actual.time.step_hours
     energy = {hub: trades.sum(axis=1) * hours for hub, trades in _trades(model).items()}
