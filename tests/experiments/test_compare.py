@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+import tomli_w
 from pytest import approx
 
 from hubpact.cli import main
@@ -18,8 +19,8 @@ from kit import demand, supply
 
 
 def played(table, impact, rounds=12):
-    case = load_case(table)
-    return play(case, Community(case, "central").solve().agreement, impact, rounds)
+    hubs = Community(load_case(table), "central")
+    return play(hubs, hubs.solve().agreement, impact, rounds)
 
 
 def row(table, regime, **keys):
@@ -51,8 +52,8 @@ def test_two_sellers_have_less_power_than_one(pool):
 
 
 def test_a_full_link_parts_the_prices(pair):
-    # The clearing prices are 0.1 and 0.3, so the slope is 0.5 * 0.2 / 20. Each side moves its
-    # price by 0.005 * 20 / 2 at an impact of 0.25.
+    # The clearing prices are 0.1 and 0.3, so the slope is 0.25 * 0.2 / 20, and each side shades
+    # its price by 20 times that.
     pair["exchange"]["electricity"] = {"links": [{"from": "seller", "to": "buyer", "capacity": 20}]}
     game = played(pair, impact=0.25)
     assert game.ending == "equilibrium"
@@ -65,7 +66,7 @@ def test_the_least_bill_is_a_tight_lower_bound(pair, trade, price, least):
     # The bill is 0.1 x - (price - 0.002 (x - trade)) x: least at x = 50, and at x = 40.
     case = load_case(pair)
     agent = Agent("seller", case.hubs["seller"], case.public)
-    player = Player(agent, np.array([0.002]), np.array([100.0]), None)
+    player = Player(agent, np.array([0.002]), np.array([100.0]))
     found = player.least_bill(np.array([[float(trade)]]), np.array([[price]]), 1e-4)
     assert least - 1e-3 <= found <= least + 1e-9
 
@@ -156,8 +157,6 @@ def test_bad_options_are_listed_together(pair):
 
 
 def test_the_command_prints_and_writes(pair, tmp_path, capsys):
-    import tomli_w
-
     (tmp_path / "case.toml").write_text(tomli_w.dumps(pair))
     with pytest.raises(SystemExit) as ended:
         main(["compare", str(tmp_path / "case.toml"), "--rule", "nash", "--out", str(tmp_path)])

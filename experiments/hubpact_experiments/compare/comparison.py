@@ -154,7 +154,8 @@ def _sentences(game: Anarchy, currency: str) -> Iterator[str]:
         yield f"{opening} finds no equilibrium in {play.rounds} rounds; --rounds allows more."
     if play.ending != "equilibrium":
         yield f"In the state shown, a hub could still save up to {regret}."
-    yield f"It costs {page.number(play.cost - game.cooperative_cost)} {currency} more than cooperation."
+    excess = page.number(play.cost - game.cooperative_cost)
+    yield f"It costs {excess} {currency} more than cooperation."
     if game.saving_lost is not None:
         yield f"That is {game.saving_lost:z.1%} of what cooperation saves."
     if game.price is not None:

@@ -8,17 +8,17 @@ from typing import Literal
 
 import numpy as np
 
-from hubpact_agents.agent import Agent
 from hubpact_agents.penalty import PenalisedSolver
 from hubpact_coordinator.agreement import Agreement
 from hubpact_core.arrays import Floats
-from hubpact_core.case.hub import Case
 from hubpact_core.case.periods import slot_hours
+from hubpact_core.case.public import PublicCase
 from hubpact_core.errors import InfeasibleError, VerificationError
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.solver.integer import Solver
 from hubpact_experiments.central.model import join
-from hubpact_experiments.compare.player import Player
+from hubpact_experiments.community import Community
+from hubpact_experiments.compare.player import Player, confined
 from hubpact_experiments.compare.rule import PriceRule
 
 Ending = Literal["equilibrium", "cycle", "round_limit"]
@@ -59,9 +59,11 @@ class Play:
         return max(self.regrets.values())
 
 
-def play(case: Case, cooperative: Agreement, impact: float, rounds: int = DEFAULT_ROUNDS) -> Play:
+def play(
+    hubs: Community, cooperative: Agreement, impact: float, rounds: int = DEFAULT_ROUNDS
+) -> Play:
     """Best responses in turn, from no trade. Without an equilibrium, the least regret is kept."""
-    game = _Game(case, cooperative, impact)
+    game = _Game(hubs, cooperative, impact)
     offers = np.zeros_like(cooperative.trades)
     offered, switched = list[Floats](), list[Floats]()
     best: Play | None = None
@@ -100,37 +102,34 @@ def _distance(one: Floats, other: Floats) -> float:
     return float(np.abs(one - other).max(initial=0.0))
 
 
-def price_taking_regrets(case: Case, cooperative: Agreement) -> dict[str, float]:
+def price_taking_regrets(hubs: Community, cooperative: Agreement) -> dict[str, float]:
     """What each hub could save by trading as it likes, if that left the clearing prices alone."""
-    revenue = (cooperative.trades * cooperative.prices * slot_hours(case.public)).sum(axis=(1, 2))
+    case = hubs.case
+    revenue = (cooperative.trades * cooperative.prices * slot_hours(case)).sum(axis=(1, 2))
     regrets, flat = {}, np.zeros(len(case.exchange))
     slack = 0.1 * _tolerance(case, cooperative)
     for i, hub in enumerate(cooperative.hubs):
-        agent = Agent(hub, case.hubs[hub], case.public)
-        player = Player(agent, flat, agent.model.limits, None)
+        player = Player(hubs.agents[hub], flat, cooperative.limits[i])
         least = player.least_bill(cooperative.trades[i], cooperative.prices[i], slack)
         regrets[hub] = max(cooperative.together[hub].cost - float(revenue[i]) - least, 0.0)
     return regrets
 
 
-def _tolerance(case: Case, cooperative: Agreement) -> float:
-    paid = np.abs(cooperative.trades * cooperative.prices * slot_hours(case.public)).sum()
+def _tolerance(case: PublicCase, cooperative: Agreement) -> float:
+    paid = np.abs(cooperative.trades * cooperative.prices * slot_hours(case)).sum()
     costs = sum(abs(account.cost) for account in cooperative.together.values())
     return TOLERANCE * float(paid + costs) / len(cooperative.hubs) + 1e-9
 
 
 class _Game:
-    def __init__(self, case: Case, cooperative: Agreement, impact: float) -> None:
-        self.case = case.public
+    def __init__(self, hubs: Community, cooperative: Agreement, impact: float) -> None:
+        self.case = hubs.case
         self.rule = rule = PriceRule(self.case, cooperative, impact)
-        self.tolerance = _tolerance(case, cooperative)
+        self.tolerance = _tolerance(self.case, cooperative)
         self.players = {}
-        for i, name in enumerate(cooperative.hubs):
-            hub, carriers = case.hubs[name], zip(case.exchange, rule.traders[i], strict=True)
-            trade = {carrier: hub.trade[carrier] for carrier, trades in carriers if trades}
-            agent = Agent(name, hub.model_copy(update={"trade": trade}), self.case)
-            envelope = cooperative.envelope_of(name)
-            self.players[name] = Player(agent, rule.own_slope, rule.size, envelope)
+        for name, traded in zip(cooperative.hubs, rule.traders, strict=True):
+            agent = confined(hubs.agents[name], traded, cooperative.envelope_of(name))
+            self.players[name] = Player(agent, rule.own_slope, rule.size)
 
     def round(self, offers: Floats) -> Floats:
         offers, size = offers.copy(), self.rule.size[:, None]
@@ -166,7 +165,7 @@ class _Game:
         past what it can do, and such a state has no cost to report.
         """
         players = list(self.players.values())
-        models = {h: replace(p.agent.model, program=p.program) for h, p in self.players.items()}
+        models = {hub: player.agent.model for hub, player in self.players.items()}
         model = join(self.case, models, {})
         reach = np.concatenate([player.reach for player in players])
         solver = PenalisedSolver(Solver(model.program), model.trades.ravel(), reach)

@@ -12,13 +12,12 @@ from functools import cached_property
 
 import numpy as np
 
-from hubpact_agents.agent import CONFIRM_GAP, Agent
+from hubpact_agents.agent import Agent
 from hubpact_agents.penalty import PenalisedSolver
-from hubpact_core.arrays import Floats
+from hubpact_core.arrays import Floats, Mask
 from hubpact_core.case.periods import slot_hours
-from hubpact_core.checker.verify import verify
-from hubpact_core.envelope import Envelope
-from hubpact_core.errors import InfeasibleError
+from hubpact_core.envelope import UNLIMITED, Envelope
+from hubpact_core.errors import InfeasibleError, VerificationError
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.solver.integer import Solver
 from hubpact_core.solver.linear import Solution
@@ -28,18 +27,27 @@ _REFINEMENTS = 12
 _FIRST_TANGENTS = np.array([-1, -0.3, -0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3, 1])
 
 
+def confined(agent: Agent, traded: Mask, envelope: Envelope | None) -> Agent:
+    """The agent with only these carriers to trade, and with no more of the feeder than alone."""
+    model, program = agent.model, agent.model.program
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[model.trades[~traded]] = upper[model.trades[~traded]] = 0.0
+    program = replace(program, lower=lower, upper=upper)
+    if envelope is not None:
+        floor, ceiling = envelope.floor.ravel(), envelope.ceiling.ravel()
+        floor = np.where(floor > -UNLIMITED, floor, -np.inf)
+        ceiling = np.where(ceiling < UNLIMITED, ceiling, np.inf)
+        program = program.with_rows(replace(model.injections, lower=floor, upper=ceiling))
+    return Agent(agent.name, agent.hub, agent.case, replace(model, program=program))
+
+
 class Player:
     """Plays with the model of a hub's agent. Arrays are by carrier and slot."""
 
-    def __init__(self, agent: Agent, slope: Floats, size: Floats, envelope: Envelope | None):
-        """`slope` and `size` (a typical trade) are by carrier. It keeps to its envelope."""
+    def __init__(self, agent: Agent, slope: Floats, size: Floats) -> None:
+        """`slope` and `size` (a typical trade) are by carrier."""
         self.agent, model = agent, agent.model
         self.program = model.program
-        if envelope is not None:
-            lower, upper = envelope.floor.ravel(), envelope.ceiling.ravel()
-            self.program = self.program.with_rows(
-                replace(model.injections, lower=lower, upper=upper)
-            )
         self.columns, self._hours = model.trades.ravel(), slot_hours(agent.case)
         self.curvature = (slope[:, None] * self._hours).ravel()
         self.reach = 2 * np.repeat(size, len(self._hours))
@@ -95,11 +103,9 @@ class Player:
 
     def schedule(self, trade: Floats) -> HubSchedule:
         """The verified plan that delivers a trade."""
-        agent, solver = self.agent, Solver(self.program)
-        solver.set_bounds(self.columns, trade.ravel(), trade.ravel())
-        solution = self._found(solver.optimise(CONFIRM_GAP))
-        plan = agent.model.plan(solution.values)
-        return verify(agent.name, agent.hub, agent.case, plan, solution.cost)
+        if (schedule := self.agent.schedule(trade)) is None:
+            raise VerificationError(f"Hub {self.agent.name} cannot deliver its trade.")
+        return schedule
 
     def _with_tangents(self, trade: Floats, points: Floats) -> Solver:
         """trade + d, where d is a sum of segments: one for the tangent at each of the points."""

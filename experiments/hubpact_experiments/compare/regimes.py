@@ -11,6 +11,7 @@ import numpy as np
 from hubpact_coordinator.agreement import Agreement
 from hubpact_coordinator.coordinator import Coordinator
 from hubpact_core.case.hub import Case
+from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue
 from hubpact_core.errors import HubpactError, InfeasibleError, InputError, Problem
 from hubpact_core.schedule import HubSchedule
@@ -114,7 +115,7 @@ def compare_regimes(case: Case, options: CompareOptions, say: Callable[[str], No
         if not found.regimes:
             found.regimes.append(_alone(solved))
         say(f"{traded}: best responses")
-        _add_markets(found, limited, solved, options)
+        _add_markets(found, community, solved, options)
         say(f"{traded}: coalitions and sharing rules")
         _add_rules(found, community.coordinator, solved, options.rules)
     return found
@@ -145,10 +146,11 @@ def _together(solved: Solved, name: str, bills: Mapping[str, float]) -> Regime:
     return Regime(name, "+".join(solved.case.exchange), solved.together, bills, losses=losses)
 
 
-def _add_markets(found: Findings, case: Case, solved: Solved, options: CompareOptions) -> None:
+def _add_markets(found: Findings, hubs: Community, solved: Solved, options: CompareOptions) -> None:
+    case = solved.case
     agreement, traded = solved.agreement, "+".join(case.exchange)
     try:
-        game = play(case, agreement, options.impact, options.rounds)
+        game = play(hubs, agreement, options.impact, options.rounds)
     except InfeasibleError as error:
         found.notes.append(f"Trading {traded}, the game is left out. {error}")
     else:
@@ -161,14 +163,17 @@ def _add_markets(found: Findings, case: Case, solved: Solved, options: CompareOp
         )
     revenue = agreement.outcome(solved.case).trade_revenue
     bills = {hub: account.cost - revenue[hub] for hub, account in agreement.together.items()}
-    regrets = price_taking_regrets(case, agreement)
+    # Where room on the feeder has a price too, the energy prices alone support no plan.
+    regrets = (
+        {} if agreement.feeder and agreement.feeder.room else price_taking_regrets(hubs, agreement)
+    )
     found.regimes.append(replace(_together(solved, PRICE_TAKING, bills), regrets=regrets))
 
 
-def _feeder_losses(case: Case, game: Play, notes: list[str]) -> float | None:
+def _feeder_losses(case: PublicCase, game: Play, notes: list[str]) -> float | None:
     from hubpact_coordinator.feeder.study import FeederStudy
 
-    study = FeederStudy(case.public)
+    study = FeederStudy(case)
     points = np.column_stack(
         [np.concatenate([p.injection for p in each.periods]) for each in game.schedules.values()]
     )

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hubpact_agents.agent import CONFIRM_GAP
 from hubpact_core.arrays import Floats
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.hub import Case, Hub
@@ -111,7 +110,7 @@ class Outturn:
         model, promised = self.model, planned.periods[0].injection
         solver = self._solver(promised)
         solver.set_bounds(model.trades.ravel(), planned.trades.ravel(), planned.trades.ravel())
-        if (solution := solver.optimise(CONFIRM_GAP)) is None:
+        if (solution := solver.optimise()) is None:
             raise InfeasibleError(f"Hub {self.name} has no schedule, even by losing load.")
         values = solution.values[: model.program.size]
         cost = float(model.program.cost @ values + model.program.offset)

@@ -9,8 +9,9 @@ from statistics import fmean
 
 import numpy as np
 
+from hubpact_agents.agent import Agent
 from hubpact_core.arrays import Floats
-from hubpact_core.case.hub import Case, Hub
+from hubpact_core.case.hub import Case
 from hubpact_core.schedule import HubSchedule
 from hubpact_experiments.community import Community
 from hubpact_experiments.compare.game import TOLERANCE, play
@@ -39,13 +40,13 @@ class GroupPlan:
     """A gain that the solvers' gaps could explain."""
 
 
-def plan_group(
-    day: Case, reports: Mapping[str, Hub], alone: Mapping[str, float], settings: Settings
-) -> GroupPlan:
+def plan_group(day: Case, agents: Mapping[str, Agent], settings: Settings) -> GroupPlan:
     """Negotiate and settle among two hubs or more, each of which has a plan alone."""
-    case = day.model_copy(update={"hubs": dict(reports)})
+    case = day.model_copy(update={"hubs": {name: each.hub for name, each in agents.items()}})
     rule = None if settings.rule == MARKET else SettleOptions(rule=settings.rule)
-    solved = Community(case, settings.method).solve(rule)
+    community = Community(case, settings.method, agents=agents)
+    solved = community.solve(rule)
+    alone = {hub: schedule.cost for hub, schedule in solved.alone.items() if schedule}
     schedules, prices = solved.together, solved.agreement.prices
     stable, excesses = None, {}
     if (settlement := solved.settlement) is not None:
@@ -55,11 +56,11 @@ def plan_group(
         excesses = {
             each.members: sum(bills[hub] for hub in each.members) - each.cost
             for each in settlement.coalitions
-            if 1 < len(each.members) < len(reports)
+            if 1 < len(each.members) < len(agents)
         }
     else:
         if case.exchange:
-            game = play(case, solved.agreement, settings.impact)
+            game = play(community, solved.agreement, settings.impact)
             schedules, prices, bills = game.schedules, game.prices, game.bills
         else:
             bills = {hub: schedule.cost for hub, schedule in schedules.items()}

@@ -50,7 +50,7 @@ class HubActor(mesa.Agent):  # type: ignore[misc]
         self.bills: list[Bill] = []
         self.row: dict[str, Any] = {}
         self._state: dict[str, dict[str, object]] = {}
-        self._report: tuple[Hub, float] | None = None
+        self._report: Agent | None = None
 
     def forecast(self) -> None:
         """Learn what the day is expected to bring, and plan it alone."""
@@ -67,8 +67,8 @@ class HubActor(mesa.Agent):  # type: ignore[misc]
             raise InfeasibleError(f"Hub {self.name} has no schedule, even by losing load.")
         self.alone, self._report = alone, None
 
-    def report(self) -> tuple[Hub, float]:
-        """The hub as it presents itself, and its cost alone. A lie with no plan is dropped."""
+    def report(self) -> Agent:
+        """The agent of the hub as it presents itself. A lie that leaves no plan is dropped."""
         if self._report is None:
             told = self._ask(self.strategy.report, self.agent.hub)
             if not isinstance(told, Hub):
@@ -76,8 +76,8 @@ class HubActor(mesa.Agent):  # type: ignore[misc]
                     f"{self.recipe.name}.report must return a hub, not {told!r:.40}."
                 )
             same = told == self.agent.hub
-            alone = None if same else Agent(self.name, told, self.agent.case).schedule()
-            self._report = (told, alone.cost) if alone else (self.agent.hub, self.alone.cost)
+            agent = self.agent if same else Agent(self.name, told, self.agent.case)
+            self._report = agent if agent.schedule() else self.agent
         return self._report
 
     def accepts(self, move: Move) -> bool:
@@ -88,7 +88,7 @@ class HubActor(mesa.Agent):  # type: ignore[misc]
         model, member = self.model, len(self.group) > 1
         plan = model.plans[self.group][-1]
         planned = plan.schedules[self.name]
-        lied = member and self.report()[0] is not self.agent.hub
+        lied = member and self.report() is not self.agent
         # A liar, too, plans its own devices by the truth.
         truthful = self.agent.schedule(planned.trades) if lied else planned
         live = self._outturn(surely=truthful is None)
@@ -207,10 +207,8 @@ class CommunityDays(mesa.Model):  # type: ignore[misc]
         if len(group) == 1:
             (hub,) = group
             return GroupPlan({hub: self.actors[hub].alone}, {hub: 0.0}, {hub: 0.0})
-        told = {hub: self.actors[hub].report() for hub in self._ordered(group)}
-        reports = {hub: report for hub, (report, _) in told.items()}
-        alone = {hub: cost for hub, (_, cost) in told.items()}
-        return plan_group(self.expected, reports, alone, self.settings)
+        agents = {hub: self.actors[hub].report() for hub in self._ordered(group)}
+        return plan_group(self.expected, agents, self.settings)
 
     def _review(self) -> None:
         days = self.settings.review_days
