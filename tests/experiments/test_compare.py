@@ -54,7 +54,9 @@ def test_two_sellers_have_less_power_than_one(pool):
 def test_a_full_link_parts_the_prices(pair):
     # The clearing prices are 0.1 and 0.3, so the slope is 0.25 * 0.2 / 20, and each side shades
     # its price by 20 times that.
-    pair["exchange"]["electricity"] = {"links": [{"from": "seller", "to": "buyer", "capacity": 20}]}
+    line = [("seller", "a", 100), ("a", "b", 20), ("b", "buyer", 100)]
+    links = [{"from": one, "to": other, "capacity": most} for one, other, most in line]
+    pair["exchange"]["electricity"] = {"links": links, "nodes": ["a", "b"]}
     game = played(pair, impact=0.25)
     assert game.ending == "equilibrium"
     assert game.schedules["seller"].trades.item() == approx(20)
@@ -77,7 +79,7 @@ def lumpy(pool):
     plant = {"kind": "converter", "input": "gas", "outputs": {"electricity": 1.0}}
     seller = {"gas": supply("gas", 0.1), "plant": plant | {"capacity": 100, "min_output": 100}}
     buyer = {
-        "grid": supply("electricity", 0.3, sell_price=0.0),
+        "grid": supply("electricity", 0.3, sell_price=0.02),
         "load": demand("electricity", 60),
     }
     small = {"grid": supply("electricity", 0.3), "load": demand("electricity", 5)}
@@ -85,18 +87,18 @@ def lumpy(pool):
 
 
 def test_play_that_cycles_says_so(lumpy):
-    found = compare(lumpy, rules=[], impact=0.5)
+    found = compare(lumpy, rules=[], impact=5)
     (game,) = found.games.to_dict("records")
     assert game["ending"] == "cycle"
     assert game["regret"] > game["tolerance"]
     assert "cycles" in found.notes[0]
     assert "price of anarchy" not in found.notes[0]
-    # No price supports the cooperative plan either: at 0 the seller loses its 10 of fuel.
-    assert row(found.hubs, "price-taking", hub="seller")["regret"] == approx(10)
+    # No price supports the cooperative plan either: at 0.02 the seller earns 2 and burns 10.
+    assert row(found.hubs, "price-taking", hub="seller")["regret"] == approx(8)
 
 
 def test_play_that_is_cut_short_claims_no_equilibrium(lumpy):
-    game = played(lumpy, impact=0.5, rounds=1)
+    game = played(lumpy, impact=5, rounds=1)
     assert game.ending == "round_limit"
     assert sum(schedule.trades.item() for schedule in game.schedules.values()) == approx(0)
 

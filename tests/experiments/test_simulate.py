@@ -64,7 +64,9 @@ def test_a_lie_is_billed_as_told_and_costs_what_is_true(pair):
 
 
 def test_withheld_capacity_is_not_traded(pair):
-    pair["hubs"]["seller"]["devices"] = {"sun": {"kind": "renewable", "available": 100}}
+    pair["hubs"]["seller"]["devices"] = {
+        "sun": {"kind": "renewable", "carrier": "electricity", "available": 100}
+    }
     found = simulate(pair, hubs={"seller": {"strategy": "withholding", "share": 0.25}})
     assert of(found, "seller", "exported_kwh") == approx([75])
 
@@ -104,7 +106,7 @@ def test_a_missed_forecast_is_bought_and_its_imbalance_priced(pair):
 
 
 def test_only_an_announced_outage_can_be_traded_through(pool):
-    plant = {"kind": "renewable", "available": 100, "output_cost": 0.5}
+    plant = {"kind": "renewable", "carrier": "electricity", "available": 100, "output_cost": 0.5}
     site = {"grid": supply("electricity", 0.3), "load": demand("electricity", 100)}
     found = simulate(
         pool({"backup": {"plant": plant}, "site": site}),

@@ -72,7 +72,7 @@ def play(
         offered.append(offers / game.rule.size[:, None])
         switched.append(np.concatenate([player.switches for player in game.players.values()]))
         cycle = cycle_length(switched) or cycle_length(offered)
-        steady = not switched[-1].size or (done > 1 and np.array_equal(*switched[-2:]))
+        steady = not switched[-1].size or (done > 1 and not _distance(*switched[-2:]))
         if steady or cycle:
             best = _better(best, game.judged(offers))
             if best.regret <= best.tolerance:

@@ -135,7 +135,7 @@ def _scopes(case: Case) -> Iterator[tuple[str, ...]]:
 
 
 def _alone(solved: Solved) -> Regime:
-    bills = {hub: schedule and schedule.cost for hub, schedule in solved.alone.items()}
+    bills = {hub: each.cost if each else None for hub, each in solved.alone.items()}
     state = solved.agreement.feeder and solved.agreement.feeder.alone
     return Regime(ALONE, NO_TRADE, solved.alone, bills, losses=state.energy_lost if state else None)
 

@@ -38,7 +38,7 @@ class PriceRule:
         used = largest > 1e-9 * widest
         self.size = np.where(used, largest, np.where(widest > 0, widest, 1.0))
         """kW by carrier."""
-        self.slope = impact * _mean_prices(np.abs(self.reference), volume) / self.size
+        self.slope = impact * _mean_prices(cooperative, slot_hours(case)) / self.size
         """Currency per kWh, for each kW of the mean offer; by carrier."""
         count = self.traders.sum(axis=0).clip(min=2)
         self.own_slope = self.slope / (count - 1)
@@ -58,8 +58,15 @@ class PriceRule:
         return np.asarray(self._leverage[:, None] * trade_change)
 
 
-def _mean_prices(prices: Floats, volume: Floats) -> Floats:
-    """By carrier, weighted by volume. One that is next to free borrows from the dearest."""
+def _mean_prices(cooperative: Agreement, hours: Floats) -> Floats:
+    """By carrier, weighted by volume. One that is next to free borrows from the dearest.
+
+    Where all are free, the saving on each kWh traded stands in.
+    """
+    prices, volume = np.abs(cooperative.prices), np.abs(cooperative.trades) * hours
+    saved = sum(a.cost - cooperative.together[h].cost for h, a in cooperative.alone.items() if a)
+    worth = 2 * saved / volume.sum() if saved > 0 and volume.any() else 1.0
     weights = volume + 1e-9 * (volume.max(initial=0.0) or 1.0)
     mean = (prices * weights).sum(axis=(0, 2)) / weights.sum(axis=(0, 2))
-    return np.asarray(mean.clip(min=0.05 * mean.max(initial=0.0) or 1.0))
+    dearest = mean.max(initial=0.0)
+    return np.asarray(mean.clip(min=0.05 * dearest if dearest > 1e-6 * worth else worth))

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from hubpact_experiments import page
+from hubpact_experiments.page import Block, Trace
 from hubpact_experiments.simulation.batch import Run, Task
 from hubpact_experiments.simulation.model import DAY_MEASURES, HUB_LABELS, HUB_MEASURES
 from hubpact_experiments.simulation.study import Study
@@ -88,8 +89,8 @@ class Simulation:
             subtitle=spread if runs > 1 else "One replication, so there are no intervals.",
         )
 
-    def _by_day(self, measure: str, heading: str) -> page.Block:
-        traces: list[page.Trace] = []
+    def _by_day(self, measure: str, heading: str) -> Block:
+        traces: list[Trace] = []
         for (point, name), colour in zip(enumerate(self.points), cycle(page.COLOURS)):
             rows = self.days[self.days["point"] == point]
             found = intervals(rows, ["day"], measure).reset_index()
@@ -103,7 +104,7 @@ class Simulation:
         unit = {"together": "", "unserved_kwh": "kWh"}.get(measure, self.currency)
         return page.chart(heading, traces, x="Day", y=unit, height=340)
 
-    def _by_hub(self) -> page.Block:
+    def _by_hub(self) -> Block:
         rows = self.summary[(self.summary["measure"] == "saving") & (self.summary["hub"] != ALL)]
         traces = [
             {
@@ -118,7 +119,7 @@ class Simulation:
         axis = {"type": "category"}
         return page.chart("Mean daily saving", traces, y=self.currency, height=340, xaxis=axis)
 
-    def _table(self, rows: pd.DataFrame) -> page.Block:
+    def _table(self, rows: pd.DataFrame) -> Block:
         keys = ["mean", "low", "high"]
         keys += ["change", "change_low", "change_high"] * (len(self.points) > 1)
         cells = rows[["point", "hub", *keys]].to_numpy(dtype=object).tolist()

@@ -153,7 +153,7 @@ def _sweep_faults(key: str, values: Any) -> Iterator[tuple[str, str]]:
 
 
 def _at_point(table: Mapping[str, Any], point: Mapping[str, Any], file: Path) -> dict[str, Any]:
-    found = dict(table) | {"sweep": {}}
+    found: dict[str, Any] = {**table, "sweep": {}}
     for key, value in point.items():
         *outer, last = key.split(".")
         inner = found
