@@ -6,8 +6,8 @@ Each hub offers a net export. In a pool of n hubs,
     trade = own offer - mean offer
 
 so trades and payments balance whatever is offered. Given the others' offers, a hub that sells one
-kW more lowers the price by slope / (n - 1). Over links, the trades are the nearest to the offers
-that the links carry, and each hub's price is reference - slope * (offer - trade).
+kW more lowers the price by slope / (n - 1). An offer is thus a supply line, trade = offer +
+(price - reference) / slope. Over links, those lines are cleared at nodal prices.
 """
 
 from __future__ import annotations
@@ -49,8 +49,9 @@ class PriceRule:
 
     def clear(self, offers: Floats) -> tuple[Floats, Floats]:
         """The trades and the prices."""
-        weights = np.where(self.traders, 1.0, np.inf)[:, :, None]
-        trades = self.network.project(offers, weights)
+        traders = self.traders[:, :, None]
+        at_no_price = np.where(traders, offers - self.reference / self.slope[:, None], 0.0)
+        trades = self.network.project(at_no_price, np.where(traders, 1.0, np.inf))
         return trades, self.reference - self.slope[:, None] * (offers - trades)
 
     def offer_change(self, trade_change: Floats) -> Floats:
