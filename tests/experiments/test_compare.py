@@ -169,3 +169,20 @@ def test_the_command_prints_and_writes(pair, tmp_path, capsys):
     assert (last["regime"], last["hub"], last["regret"]) == ("nash", "buyer", "")
     assert float(last["bill"]) == approx(20)
     assert "price of anarchy" in (tmp_path / "compare.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_losses_follow_each_regimes_flows_on_the_feeder(pair):
+    # The seller's generator stands at the feeder's far end, so the more it sells the less is lost.
+    plant = {"kind": "renewable", "carrier": "electricity", "available": 100, "output_cost": 0.1}
+    pair["hubs"]["seller"]["devices"] = {"plant": plant}
+    pair["hubs"]["buyer"]["devices"]["load"]["load"] = 90
+    buses = {"seller": {"bus": 18}, "buyer": {"bus": 2}}
+    pair["feeder"] = {"network": "ieee33", "hubs": buses, "min_voltage": 0.9}
+    totals = compare(pair, impact=2, rules=["nash"]).totals
+    alone, game, together = (
+        row(totals, regime)["losses_kwh"] for regime in ("alone", "non-cooperative", "nash")
+    )
+    assert alone == approx(202.7, abs=1)
+    assert game == approx((alone + together) / 2, abs=0.5)
+    assert together < alone - 10
