@@ -44,7 +44,7 @@ def plan_group(day: Case, agents: Mapping[str, Agent], settings: Settings) -> Gr
     """Negotiate and settle among two hubs or more, each of which has a plan alone."""
     case = day.model_copy(update={"hubs": {name: each.hub for name, each in agents.items()}})
     rule = None if settings.rule == MARKET else SettleOptions(rule=settings.rule)
-    community = Community(case, settings.method, agents=agents)
+    community = Community(case, settings.method)
     solved = community.solve(rule)
     alone = {hub: schedule.cost for hub, schedule in solved.alone.items() if schedule}
     schedules, prices = solved.together, solved.agreement.prices
