@@ -6,11 +6,14 @@ import logging
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from importlib import import_module
 
 from hubpact.launch.processes import Processes
 from hubpact.launch.stack import Layout, Stack
 from hubpact.options import Options
 from hubpact.terminal import ProgressDisplay
+from hubpact_agents import record as hub_record
+from hubpact_coordinator import record as coordinator_record
 from hubpact_coordinator.service import Settings
 from hubpact_core.case.source import CaseSource, Given, open_case
 from hubpact_core.errors import InputError
@@ -49,8 +52,20 @@ def follow(stack: Stack, display: ProgressDisplay) -> Iterator[int]:
             _tell_doubts(stack)
 
     return stack.follow(
-        {"negotiation": display.negotiation, "settlement": display.settlement, "loaded": loaded}
+        {
+            "listening": _load_ahead,
+            "loaded": loaded,
+            "negotiation": display.negotiation,
+            "settlement": display.settlement,
+        }
     )
+
+
+def _load_ahead(_: object) -> None:
+    """A core is idle while the hubs' libraries load, and none will be afterwards."""
+    import_module("hubpact_core.case.doubts")
+    hub_record.codec()
+    coordinator_record.adapter()
 
 
 def _tell_doubts(stack: Stack) -> None:

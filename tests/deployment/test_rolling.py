@@ -114,16 +114,18 @@ def test_earlier_days_stay_when_one_fails_and_the_run_goes_on_from_there(tmp_pat
     table = case_table(hubs, steps=2, step_hours=12, exchange={"power": {}})
     table["time"]["start"] = "2025-01-01"
     case, out = write_case(tmp_path, table), tmp_path / "out"
+    # Trades match to 1e-6 of their limit: that many kW, for a day, at the higher price.
+    slack = 1e-6 * 50 * 24 * 0.3
     write_loads([1, 2])
     with pytest.raises(hubpact.InputError, match=r"(?s)loads\.csv.*That is 2025-01-03"):
         hubpact.roll(case, out=out, days=3)
     assert len(Ledger(out).runs()) == 2
-    assert hubpact.load_result(out / "2025-01-02").cost == pytest.approx(4.8)
+    assert hubpact.load_result(out / "2025-01-02").cost == pytest.approx(4.8, abs=slack)
 
     write_loads([3, 4])
     operation = hubpact.roll(case, out=out, days=3)
-    assert operation.days["cost"].tolist() == pytest.approx([2.4, 4.8, 7.2])
+    assert operation.days["cost"].tolist() == pytest.approx([2.4, 4.8, 7.2], abs=slack)
     # Of 6 x 24 kWh, the dear hub pays the cheap one's 0.1 and half of the 0.2 saved.
     transfers = {each.hub: float(each.transfer) for each in Ledger(out).balances()}
-    assert transfers == pytest.approx({"cheap": -28.8, "dear": 28.8})
+    assert transfers == pytest.approx({"cheap": -28.8, "dear": 28.8}, abs=3 * slack)
     assert Ledger(out).verify() == []
