@@ -107,10 +107,15 @@ def _solve_here(
     source: Given, options: Options, display: ProgressDisplay
 ) -> tuple[Solved, dict[str, str]]:
     from hubpact_core.case.load import read_case
+    from hubpact_core.executor import open_executor
     from hubpact_experiments.community import Community
 
     reading = read_case(source)
     reading.warn()
     rule = options.rule(reading.case.public)
-    community = Community(reading.case, options.method, options.search(), display.negotiation)
-    return community.solve(rule, display.settlement), reading.inputs
+    # A few hubs' coalitions take less time than starting a worker.
+    workers = options.workers or (None if len(reading.case.hubs) > 5 else 1)
+    with open_executor(workers, options.scheduler) as executor:
+        search, watch = options.search(), display.negotiation
+        community = Community(reading.case, options.method, search, watch, executor=executor)
+        return community.solve(rule, display.settlement), reading.inputs

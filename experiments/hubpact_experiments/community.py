@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from hubpact_agents.agent import Agent
@@ -12,11 +13,15 @@ from hubpact_coordinator.coordinator import Coordinator
 from hubpact_coordinator.negotiator import Negotiator
 from hubpact_core.case.hub import Case
 from hubpact_core.coalition import CoalitionValue
-from hubpact_core.errors import VerificationError
+from hubpact_core.errors import InfeasibleError, VerificationError
+from hubpact_core.executor import Executor
+from hubpact_core.schedule import HubSchedule
 from hubpact_core.wire.local import LocalHubs
+from hubpact_experiments.central.owner import Member, Scheduled
 from hubpact_experiments.central.planner import Central
+from hubpact_experiments.central.valuer import member_seconds
 from hubpact_experiments.solved import Solved
-from hubpact_settlement.settle import SettleOptions, settle
+from hubpact_settlement.settle import Settlement, SettleOptions, settle
 
 Method = Literal["admm", "central"]
 
@@ -39,13 +44,18 @@ class Community:
         method: Method = "admm",
         search: SearchOptions | None = None,
         watch: Watcher | None = None,
+        *,
+        agents: Mapping[str, Agent] | None = None,
+        executor: Executor | None = None,
     ) -> None:
+        """`agents` may be built already. `executor` values the central method's coalitions."""
         self.case, search = case.public, search or SearchOptions()
-        self.agents = {name: Agent(name, hub, self.case) for name, hub in case.hubs.items()}
+        self.agents = dict(agents or {n: Agent(n, hub, self.case) for n, hub in case.hubs.items()})
         hubs = LocalHubs({name: agent.handle for name, agent in self.agents.items()})
+        self._central = method == "central"
         planner: Planner = (
-            Central(self.case, self.agents, search)
-            if method == "central"
+            Central(self.case, self.agents, search, executor)
+            if self._central
             else Negotiator(self.case, hubs, search, watch)
         )
         self.coordinator = Coordinator(self.case, planner)
@@ -54,15 +64,41 @@ class Community:
         self, rule: SettleOptions | None = None, progress: Callable[..., None] | None = None
     ) -> Solved:
         """Agree on a plan and, given a rule, settle it."""
-        agreement = self.coordinator.negotiate()
-        together = {}
-        for hub, agent in self.agents.items():
-            if (schedule := agent.schedule(agreement.trade_of(hub))) is None:
+        with self._explaining(alone=False):
+            agreement = self.coordinator.negotiate()
+        together, alone = {}, {}
+        for hub in self.agents:
+            if (schedule := self._schedule(hub, agreement, alone=False)) is None:
                 raise VerificationError(f"Hub {hub} cannot deliver the trade it confirmed.")
-            together[hub] = schedule
-        alone = {hub: agent.schedule() for hub, agent in self.agents.items()}
-        settlement = None
-        if rule is not None:
-            valuer = _Valuer(self.coordinator, agreement)
-            settlement = settle(agreement.outcome(self.case), valuer, rule, progress)
+            together[hub], alone[hub] = schedule, self._schedule(hub, agreement, alone=True)
+        settlement = None if rule is None else self.settle(agreement, rule, progress)
         return Solved(self.case, agreement, together, alone, settlement)
+
+    def settle(
+        self, agreement: Agreement, rule: SettleOptions, progress: Callable[..., None] | None = None
+    ) -> Settlement:
+        """The bills for a plan of this community."""
+        if self._central:
+            members = {n: Member(n, a.hub, a.case, a.model) for n, a in self.agents.items()}
+            rule = replace(rule, member_seconds=member_seconds(members))
+        valuer = _Valuer(self.coordinator, agreement)
+        with self._explaining(alone=True):
+            return settle(agreement.outcome(self.case), valuer, rule, progress)
+
+    def _schedule(self, hub: str, agreement: Agreement, *, alone: bool) -> HubSchedule | None:
+        account = (agreement.alone if alone else agreement.together)[hub]
+        if account is None or isinstance(account, Scheduled):
+            return None if account is None else account.schedule
+        trade = None if alone else agreement.trade_of(hub)
+        return self.agents[hub].schedule(trade, agreement.envelope_of(hub))
+
+    @contextmanager
+    def _explaining(self, *, alone: bool) -> Iterator[None]:
+        """Add to an infeasibility what only the hubs know: the carrier, time and shortfall."""
+        try:
+            yield
+        except InfeasibleError as error:
+            from hubpact_agents.explain import explain
+
+            causes = (explain(n, a.hub, self.case, alone=alone) for n, a in self.agents.items())
+            raise InfeasibleError("\n".join([str(error), *filter(None, causes)])) from None

@@ -11,7 +11,8 @@ from typing import Literal
 import numpy as np
 
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.tables.table import read_table
+from hubpact_core.tables.numbers import is_number
+from hubpact_core.tables.table import Table, read_table
 from hubpact_settlement.game import Game
 from hubpact_settlement.options import MOST_EXACT_HUBS
 
@@ -29,6 +30,7 @@ def read_game(path: Path, decimal: Literal[".", ","] | None = None) -> Game:
     if len(kinds) != 1:
         message = f"has {'both' if kinds else 'neither'} of the columns cost and profit"
         raise InputError(Problem(str(path), "", message, "Give exactly one of them."))
+    table = _without_notes(table, kinds[0])
     texts, numbers = table.texts("coalition"), table.numbers(kinds[0], decimal=decimal)
     rows: dict[Members, int] = {}
     players: dict[str, None] = {}
@@ -64,6 +66,19 @@ def read_game(path: Path, decimal: Literal[".", ","] | None = None) -> Game:
             remedy = "Give a number in the row of each single player."
             raise InputError(Problem(str(path), PRICED, "is incomplete", remedy))
     return Game(order, values, kinds[0] == "profit", priced)
+
+
+def _without_notes(table: Table, kind: str) -> Table:
+    """The table without a row of units, totals and footers. A player may be called Total."""
+    texts = table.texts("coalition")
+    players = {name.strip() for text in texts if "+" in text for name in text.split("+")}
+    last = len(texts) - table.notes_below(kind)
+    notes = {
+        row for row in range(last, len(texts)) if texts[row].split("+")[0].strip() not in players
+    }
+    if texts and not texts[0] and not is_number(table.texts(kind)[0]):
+        notes.add(0)
+    return table.take([row for row in range(len(texts)) if row not in notes])
 
 
 def _missing(players: tuple[str, ...], rows: dict[Members, int]) -> Iterator[tuple[str, str, str]]:

@@ -97,3 +97,8 @@ def test_no_allocation_near_the_prenucleolus_has_smaller_gains(seed):
         assert gains(bills) <= gains(bills + 0.01 * (move - move.mean()))
     least = np.array(list(found.allocations["least-core"].values()))
     assert gains(least)[0] == pytest.approx(found.least_gain, abs=1e-6)
+
+
+def test_a_total_row_is_no_coalition_unless_a_player_has_that_name(play):
+    assert play("coalition,cost\na,2\nb,4\na+b,4\nTotal,10\n")["shapley"] == {"a": 1, "b": 3}
+    assert play("coalition,cost\na+Total,4\na,2\nTotal,4\n")["shapley"] == {"a": 1, "Total": 3}

@@ -34,11 +34,9 @@ class CommunityModel:
         return np.bincount(rows.column, paid, self.program.size).astype(float)[self.trades]
 
 
-def join(
-    case: PublicCase, models: Mapping[str, HubModel], injection_limits: Mapping[str, Floats]
-) -> CommunityModel:
+def join(case: PublicCase, models: Mapping[str, HubModel]) -> CommunityModel:
     """The program of the coalition of `models`."""
-    parts = [model.limited(injection_limits.get(hub)) for hub, model in models.items()]
+    parts = [model.program for model in models.values()]
     program, first = Program.stacked(parts)
     trades = indices([model.trades + at for model, at in zip(models.values(), first, strict=True)])
     limits = np.array([model.limits for model in models.values()])

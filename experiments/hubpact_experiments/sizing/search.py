@@ -120,7 +120,7 @@ class _Dispatch:
     @staticmethod
     def of(case: Case, choices: Mapping[tuple[str, str], Candidate], gap: float) -> _Dispatch:
         models = {name: build_hub(hub, case.public) for name, hub in case.hubs.items()}
-        whole = join(case.public, models, {})
+        whole = join(case.public, models)
         shares = [
             whole.columns[hub].start + models[hub].shares[list(models[hub].candidates).index(name)]
             for hub, name in choices
