@@ -50,7 +50,7 @@ def coalitions(view: View) -> Block:
         if each["cost"] is not None and len(each["members"]) < len(view.hubs)
         for paid in [sum(view.hubs[hub]["bill"] for hub in each["members"])]
     ]
-    if not groups:
+    if not groups or len(view.hubs) == 2:  # Of two hubs, the bills have said it all.
         return Block()
     groups.sort(key=lambda group: -group[0])
     rows = [

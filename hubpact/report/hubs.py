@@ -23,8 +23,9 @@ _SCHEDULES = {"alone": "schedule_alone", "together": "schedule"}
 
 def section(view: View) -> Block:
     charts = _Charts(view)
+    paths = _paths(view, charts.plans)
     panels = {
-        hub: page.join(view.by_period(partial(charts.of, hub)), _totals(view, hub))
+        hub: page.join(view.by_period(partial(charts.of, hub)), _totals(view, hub), paths[hub])
         for hub in view.hubs
     }
     note = "Above zero: what each device gives to the hub. Below: what it takes. They are equal."
@@ -37,6 +38,22 @@ def _totals(view: View, hub: str) -> Block:
     if len(view.hubs) == 1:
         return Block()
     return page.folded("Its costs by kind and its emissions", account_table(view, [hub]))
+
+
+def _paths(view: View, plans: list[str]) -> dict[str, Block]:
+    """For each hub, a table of the energy from device to device."""
+    found: dict[str, dict[tuple[str, ...], dict[str, float]]] = {hub: {} for hub in view.hubs}
+    for plan, hub, *path, energy in zip(*view.tables["flows"].values(), strict=True):
+        found[hub].setdefault(tuple(path), {})[plan] = energy
+    note = page.text("In each step, takers are fed by givers in proportion to what those give.")
+    headings = ["Carrier", "From", "To", *(f"kWh {plan}" for plan in plans)]
+    tables = {}
+    for hub, paths in found.items():
+        unused = {plan: 0.0 if view.hubs[hub][plan] else None for plan in plans}
+        rows = [[*path, *map((unused | paths[path]).get, plans)] for path in sorted(paths)]
+        table = page.table(headings, rows, labels=3)
+        tables[hub] = page.folded("Which device feeds which", note, table) if rows else Block()
+    return tables
 
 
 class _Charts:
@@ -52,7 +69,7 @@ class _Charts:
         found = [
             key for key, _ in runs(view.tables["schedule"], "hub", "device", "kind", "carrier")
         ]
-        self.colours = device_colours(key[:3] for key in found)
+        self.colours = device_colours(found)
         self.wanted = {carrier for *_, kind, carrier in found if kind in ("demand", "trade")}
 
     def of(self, hub: str, period: str) -> Block:

@@ -34,6 +34,7 @@ def _flow_diagram(
             "label": [label for label, _ in nodes],
             "color": [colour for _, colour in nodes],
             "pad": 14,
+            "sort": "input",
             "thickness": 14,
             "line": {"width": 0},
         },

@@ -39,9 +39,11 @@ def convergence(view: View) -> Block:
             ("lower bound", bound, page.COLOURS[1], 6),
         )
     ]
+    # Rounding noise would stretch the scale over decades that mean nothing.
+    large = imbalance > max(1e-5 * np.nanmax(imbalance, initial=0.0), 1e-9)
     mismatch = {
         "x": rounds,
-        "y": np.where(imbalance > 1e-9, imbalance, np.nan).tolist(),
+        "y": np.where(large, imbalance, np.nan).tolist(),
         "text": history["phase"],
         "mode": "lines+markers",
         "marker": {"size": 4},
@@ -55,7 +57,7 @@ def convergence(view: View) -> Block:
     return page.section(
         "Convergence",
         page.text(answers.search(view.summary)),
-        page.columns(cost, balance if (imbalance > 1e-9).any() else Block()),
+        page.columns(cost, balance if large.any() else Block()),
     )
 
 

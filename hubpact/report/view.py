@@ -132,6 +132,8 @@ class View:
         axis["range"] = [self.along(period, end)["x0"] for end in ends]
         if self._dated and self.steps * self.hours <= 24:
             axis["tickformat"] = "%H:%M"
+        if not self._dated and 12 <= (span := self.steps * self.hours) <= 192:
+            axis["dtick"] = 6 if span <= 48 else 24
         x = "Local time" if self._dated else "Hours from the start"
         look: dict[str, Any] = {
             "barmode": "relative",

@@ -115,6 +115,11 @@ class Result:
         return self.table("trades")
 
     @property
+    def flows(self) -> DataFrame:
+        """kWh from device to device, a row per plan, hub, carrier and path."""
+        return self.table("flows")
+
+    @property
     def coalitions(self) -> DataFrame:
         """The cost and lower bound of each coalition that was valued."""
         return self.table("coalitions")

@@ -14,10 +14,11 @@ from hubpact_core.arrays import Floats
 from hubpact_core.case.periods import market_names, periods_of, season_time
 from hubpact_core.case.public import PublicCase
 from hubpact_core.schedule import HubSchedule, PeriodSchedule
+from hubpact_experiments.flows import flow_totals
 from hubpact_experiments.solved import Solved
 
 Schedules = Mapping[str, HubSchedule | None]
-_ALWAYS = ("schedule", "trades")
+_ALWAYS = ("schedule", "trades", "flows")
 
 
 class _Clock:
@@ -61,7 +62,7 @@ def _stamps(case: PublicCase, season: str) -> list[str]:
 
 
 def tables_of(solved: Solved) -> dict[str, Table]:
-    """Every table that has rows, and the two that the format promises."""
+    """Every table that has rows, and those that are always there."""
     tables = {
         **hub_tables(solved.case, solved.together, solved.alone),
         **_market_tables(solved),
@@ -92,11 +93,19 @@ def hub_tables(case: PublicCase, together: Schedules, alone: Schedules) -> dict[
         for carrier, power in period.unserved.items()
         if power.any()
     )
+    flows = (
+        (plan, hub, *path, energy)
+        for plan, schedules in plans.items()
+        for hub, schedule in schedules.items()
+        if schedule
+        for path, energy in flow_totals(schedule, case.time.step_hours).items()
+    )
     return {
         "schedule": _schedule(clock, together),
         "schedule_alone": _schedule(clock, alone),
         "storage": clock.table(("plan", "hub", "device", "level_kwh"), levels),
         "unserved": clock.table(("plan", "hub", "carrier", "unserved_kw"), unserved),
+        "flows": from_rows(("plan", "hub", "carrier", "from", "to", "energy_kwh"), flows),
     }
 
 

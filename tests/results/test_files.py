@@ -55,6 +55,17 @@ def test_trades_and_schedule_have_a_row_a_step(result, tmp_path):
     assert schedule.query("device == 'power'").power_kw.tolist() == approx([-20, -20, -10, -20])
 
 
+def test_flows_say_which_device_feeds_which(result):
+    flows = result.flows.set_index(["plan", "hub", "from", "to"]).energy_kwh.to_dict()
+    assert flows == approx(
+        {
+            ("alone", "buyer", "grid", "power"): 20,
+            ("together", "seller", "grid", "(trade)"): 35,
+            ("together", "buyer", "(trade)", "power"): 35,
+        }
+    )
+
+
 def test_without_settlement_there_are_no_bills(pair, result_of):
     result = result_of(pair(), rule=None)
     assert not {"bill", "transfer"} & result.summary["hubs"]["buyer"].keys()

@@ -114,9 +114,11 @@ def test_a_hundred_hubs_stay_legible(opened, pair, result_of):
 
 
 def test_a_name_keeps_its_colour_and_no_hub_repeats_one():
-    devices = [("a", f"load {n}", "demand") for n in range(40)]
-    colours = device_colours([*devices, ("b", "pump", "demand"), ("b", "load 0", "demand")])
-    assert len({colours[name] for _, name, _ in devices}) == 40
+    devices = [("a", f"load {n}", "demand", "heat") for n in range(40)]
+    colours = device_colours(
+        devices + [("b", name, "demand", "heat") for name in ("pump", "load 0")]
+    )
+    assert len({colours[name] for _, name, *_ in devices}) == 40
     assert colours["pump"] != colours["load 0"]
 
 
