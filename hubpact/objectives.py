@@ -131,7 +131,9 @@ def _search(
 ) -> Objectives:
     if method not in ("admm", "central"):
         raise InputError(f"There is no method {method!r}. Choose admm or central.")
-    if not 0 <= (options.gap or 0) <= 1 or not (options.time_limit is None or options.time_limit > 0):
+    if not 0 <= (options.gap or 0) <= 1 or not (
+        options.time_limit is None or options.time_limit > 0
+    ):
         raise InputError("Give a gap from 0 to 1, and a time limit above 0 seconds.")
 
     def say(what: str) -> None:

@@ -170,7 +170,9 @@ class Objectives:
         self._found.append(found)
 
         def objective(plan: Point) -> float:
-            others = (weight * plan.figures[name] for name, weight in weights.items() if name != COST)
+            others = (
+                weight * plan.figures[name] for name, weight in weights.items() if name != COST
+            )
             return plan.cost + scale * sum(others) + shed * plan.unserved
 
         # A search that ran out of time may end behind a plan found for other weights.
