@@ -1,8 +1,8 @@
 """Bring a solution from the tangents of a program's squares onto the squares themselves.
 
-A program holds each square as a few tangents below it. That is a relaxation, so its bounds are
-valid, but its solutions burn slightly less fuel than a real unit. Here more tangents are added
-where a solution lies, until it is exact.
+A program holds each square, value = argument^2 / size, as a few tangents below it. That is a
+relaxation, so its bounds are valid, but its solutions burn slightly less fuel than a real unit.
+Here more tangents are added where a solution lies, until it is exact.
 """
 
 from __future__ import annotations
@@ -18,6 +18,8 @@ from hubpact_core.solver.program import Program, Rows, indices
 
 _EXACT = 2e-8
 """As a share of the size that is running: well within the checker's tolerance."""
+_LEEWAY = 3.0
+"""A trade that was agreed on at that accuracy may need as much again to be delivered."""
 _SOLVER_TOLERANCE = 1e-9
 _ROUNDS, _SEARCHES = 60, 8
 
@@ -34,24 +36,41 @@ def on_curves(solver: Solver, solution: Solution | None, gap: float = 1e-6) -> S
     for _ in range(_SEARCHES):
         if start is None:
             break
-        cutter = _Cutter(program, solver)
-        if (exact := cutter.descend(start)) is not None:
-            return replace(exact, bound=min(solution.bound, exact.cost))
+        for leeway in (0.0, _LEEWAY):
+            cutter = _Cutter(program, solver, leeway)
+            if (exact := cutter.descend(start)) is not None:
+                return replace(exact, bound=min(solution.bound, exact.cost))
         # The true fuel rules out those on/off decisions. The new tangents tell the search so.
         program = program.with_rows(Rows.joined(cutter.tangents))
         start = Solver(program).optimise(gap)
     return None
 
 
-class _Cutter(Solver):
-    """A copy of a program that takes more rows. Each square is value = argument^2 / size."""
+def with_enough_fuel(solver: Solver, solution: Solution | None) -> Solution | None:
+    """Add tangents to the solver until its solution underrates no square.
 
-    def __init__(self, program: Program, like: Solver) -> None:
+    A hub at its gas limit would otherwise offer a trade that it cannot deliver.
+    """
+    for _ in range(_ROUNDS if len(solver.program.squares) else 0):
+        if solution is None:
+            break
+        point, excess, allowed = _errors(solver, solution.values)
+        if not (under := excess < -allowed).any():
+            break
+        solver.add_cuts(_lines(solver.program.squares[under], point[under], point[under]))
+        solution = solver.untangle(_solve_finely(solver))
+    return solution
+
+
+class _Cutter(Solver):
+    """A copy of a program that takes rows which only one descent may rely on."""
+
+    def __init__(self, program: Program, like: Solver, leeway: float) -> None:
         super().__init__(program, like)
-        self._highs.setOptionValue("primal_feasibility_tolerance", _SOLVER_TOLERANCE)
         self.tangents: list[Rows] = []
         _, argument, size = program.squares.T
         self._width = (program.upper - program.lower)[argument] / program.upper[size]
+        self._leeway = leeway
 
     def descend(self, start: Solution) -> Solution | None:
         """Cut and solve again, with the on/off decisions of `start`."""
@@ -66,31 +85,47 @@ class _Cutter(Solver):
                 self.hold_sides(start.values, broken)
             elif not self._cut(solution.values):
                 return solution
-            solution = self.solve()
+            solution = _solve_finely(self)
         return None
 
     def _cut(self, values: Floats) -> bool:
         """Add rows against the squares that are off their curves, and say whether any was."""
         squares = self.program.squares
-        value, argument, size = values[squares].T
-        point = np.divide(argument, size, out=np.zeros_like(size), where=size > 0)
-        excess = value - point * argument
-        allowed = _EXACT * np.maximum(size, self.power_scale)
-        under, over = excess < -allowed, excess > allowed
-        self.tangents.append(_lines(squares[under], point[under], point[under], above=True))
+        point, excess, allowed = _errors(self, values)
+        under, over = excess < -(1 + self._leeway) * allowed, excess > allowed
+        tangents = _lines(squares[under], point[under], point[under])
+        self.tangents.append(replace(tangents, lower=-self._leeway * allowed[under]))
         self.add_cuts(self.tangents[-1])
         # Where fuel is worth nothing or less, the solution wastes some. Chords over ever shorter
         # spans stop that. They cut off other solutions too, so no search may inherit them.
         self._width[over] /= 2
         low, high = (point - self._width / 2)[over], (point + self._width / 2)[over]
-        self.add_cuts(_lines(squares[over], low, high, above=False))
+        chords = _lines(squares[over], low, high)
+        self.add_cuts(replace(chords, lower=-chords.upper, upper=chords.lower))
         return bool(under.any() or over.any())
 
 
-def _lines(squares: Indices, one: Floats, other: Floats, *, above: bool) -> Rows:
-    """Keep each value above or below the line through its curve at two points, or a tangent."""
+def _errors(solver: Solver, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each square: argument / size, how far its value is above the curve, and may be."""
+    value, argument, size = values[solver.program.squares].T
+    point = np.divide(argument, size, out=np.zeros_like(size), where=size > 0)
+    return point, value - point * argument, _EXACT * np.maximum(size, solver.power_scale)
+
+
+def _solve_finely(solver: Solver) -> Solution | None:
+    """At HiGHS's usual tolerance, the last tangents would count as met already."""
+    name = "primal_feasibility_tolerance"
+    _, usual = solver._highs.getOptionValue(name)
+    solver._highs.setOptionValue(name, _SOLVER_TOLERANCE)
+    try:
+        return solver.solve()
+    finally:
+        solver._highs.setOptionValue(name, usual)
+
+
+def _lines(squares: Indices, one: Floats, other: Floats) -> Rows:
+    """Keep each value above the line through its curve at two points; a tangent, if the same."""
     factors = np.column_stack([np.ones(len(one)), -(one + other), one * other])
-    zeros, far = np.zeros(len(one)), np.full(len(one), np.inf)
     row = indices(np.repeat(np.arange(len(one)), 3))
-    bounds = (zeros, far) if above else (-far, zeros)
-    return Rows(row, indices(squares.ravel()), factors.ravel(), *bounds)
+    lower, upper = np.zeros(len(one)), np.full(len(one), np.inf)
+    return Rows(row, indices(squares.ravel()), factors.ravel(), lower, upper)
