@@ -40,7 +40,7 @@ def test_infeasibility_is_explained():
 
 def test_the_walk_agrees_with_a_milp_for_each_coalition():
     # At a negative price, a relaxation burns power by importing and exporting at once.
-    hubs = {f"h{i}": site([1 + i, 2], [i - 2, 7 - i], buy_limit=20) for i in range(6)}
+    hubs = {f"h{i}": site([1 + i, 2], [1.03 * i - 2, 7.7 - 1.31 * i], buy_limit=20) for i in range(6)}
     for i, hub in enumerate(hubs.values()):
         hub["trade"]["power"]["efficiency"] = 0.9
         hub["devices"]["grid"]["emissions"] = {"co2": 0.1 * i}
@@ -52,7 +52,7 @@ def test_the_walk_agrees_with_a_milp_for_each_coalition():
     for value in walked:
         (solved,) = community.coordinator.value([value.members], grand)
         assert value.cost == pytest.approx(solved.cost, rel=1e-4)
-        assert value.emissions == pytest.approx(solved.emissions, rel=5e-3)
+        assert value.emissions == pytest.approx(solved.emissions, rel=1e-3)
         priced = sum(grand.price_bounds[hub] for hub in value.members) + grand.network_bound
         assert max(value.lower_bound, priced) <= solved.cost + 1e-7
 
