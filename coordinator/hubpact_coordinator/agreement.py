@@ -155,8 +155,15 @@ def total_emissions(accounts: Iterable[Account]) -> dict[str, float]:
 class Planner(Protocol):
     """The negotiation, or the central solve that stands in for it."""
 
-    def plan(self, members: Sequence[str], injection_limits: Mapping[str, Floats]) -> Agreement:
-        """The best plan for `members`, some with limits at their meters; or an InfeasibleError."""
+    def plan(self, members: Sequence[str]) -> Agreement:
+        """The best plan for `members`, or an InfeasibleError."""
+        ...
+
+    def within(self, case: PublicCase, envelopes: Mapping[str, Envelope]) -> Planner:
+        """The same planner for hubs that keep these envelopes on the feeder.
+
+        `case` is its own, with the feeder's room as two more exchanges.
+        """
         ...
 
     def value(

@@ -16,11 +16,24 @@ class Coordinator:
         self.case, self.planner = case, planner
 
     def negotiate(self, members: Sequence[str] | None = None) -> Agreement:
-        """The best plan for `members` (all hubs, if None), or an InfeasibleError."""
-        return self.planner.plan(self.case.hubs if members is None else members, {})
+        """The best plan for `members` (all hubs, if None), or an InfeasibleError.
+
+        On a feeder, the plan keeps its limits; hubs that are not members are left off it.
+        """
+        hubs = self.case.hubs if members is None else tuple(members)
+        if self.case.feeder is None:
+            return self.planner.plan(hubs)
+        from hubpact_coordinator.feeder.loop import FeederLoop
+
+        return FeederLoop(self.case.model_copy(update={"hubs": hubs}), self.planner).run()
 
     def value(
         self, coalitions: Sequence[tuple[str, ...]], grand: Agreement
     ) -> list[CoalitionValue]:
         """The cost of each coalition of the hubs that made the agreement `grand`."""
-        return self.planner.value(coalitions, grand)
+        if grand.feeder is None:
+            return self.planner.value(coalitions, grand)
+        from hubpact_coordinator.feeder.loop import with_room
+
+        planner, last = with_room(self.planner, self.case, grand)
+        return planner.value(coalitions, last)
