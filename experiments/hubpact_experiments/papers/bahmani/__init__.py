@@ -62,7 +62,14 @@ def _balance_findings(alone: Operation, together: Operation) -> Iterator[Finding
         unit = f"change in kWh of {carrier}"
         yield Finding(f"Case II: {claim}", None, change, _SIZES, unit, holds=sign * change > 1)
     boiler = alone.share("hub1", "heat", "boiler")
-    yield Finding("Case I: hub 1 leaves its boiler off", None, boiler, _SIZES, "% of heat", holds=boiler < 0.01)
+    yield Finding(
+        "Case I: hub 1 leaves its boiler off",
+        None,
+        boiler,
+        _SIZES,
+        "% of heat",
+        holds=boiler < 0.01,
+    )
     for hub, carrier, device in [
         ("hub3", "heat", "boiler"),
         ("hub1", "cooling", "electric_chiller"),
@@ -101,7 +108,9 @@ def _run(bench: Bench) -> Outcome:
     cases = Operation.both(solved)
     findings = [*_table_5_findings(*cases), *_balance_findings(*cases)]
     game = [_coalitions(solved.settlement)] if solved.settlement else []
-    return Outcome(findings, [_table_5(cases), *game, balance_table(cases)], [*balance_figures(cases)])
+    return Outcome(
+        findings, [_table_5(cases), *game, balance_table(cases)], [*balance_figures(cases)]
+    )
 
 
 STUDY = Study(
@@ -121,13 +130,19 @@ STUDY = Study(
         Input("Ice stores, CHP units, boilers and chillers", "printed", "Table 3"),
         Input("Efficiencies, gas price, upkeep and demand response", "printed", "Table 4"),
         Input("The pooled connection of 600 kW", "printed", "Section IV"),
-        Input("Cooperation", "inferred", "A lossless pool of electricity with resale; no heat trade"),
+        Input(
+            "Cooperation", "inferred", "A lossless pool of electricity with resale; no heat trade"
+        ),
         Input("The selling price", "inferred", "The buying price, as (1) has one price"),
         Input("The heat pipe's limit", "inferred", "None, as (37) is given no value"),
         Input("An interruption", "inferred", "An hour in which a hub sheds load"),
-        Input("Each hub's grid limit", "synthetic", "100, 250 and 250 kW: hub 1's is the narrow one"),
+        Input(
+            "Each hub's grid limit", "synthetic", "100, 250 and 250 kW: hub 1's is the narrow one"
+        ),
         Input("Electricity price", "synthetic", "3 cents at night, with peaks at noon and at dusk"),
-        Input("Loads", "synthetic", "Hub 1 needs most power; cooling peaks at noon; hub 2 has none"),
+        Input(
+            "Loads", "synthetic", "Hub 1 needs most power; cooling peaks at noon; hub 2 has none"
+        ),
         Input("Sun and wind", "synthetic", "Hub 3 has the most"),
     ),
     errors=(

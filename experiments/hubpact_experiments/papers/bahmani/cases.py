@@ -54,7 +54,9 @@ class Operation:
     def flows(self, hub: str, carrier: str) -> dict[str, Floats]:
         """kW that each device gives to the hub; negative where it takes."""
         devices = self.schedules[hub].periods[0].devices
-        return {name: each.flows[carrier] for name, each in devices.items() if carrier in each.flows}
+        return {
+            name: each.flows[carrier] for name, each in devices.items() if carrier in each.flows
+        }
 
     def given(self, hub: str, carrier: str, *devices: str) -> float:
         """kWh that some devices together give, in the hours in which they do."""
@@ -76,7 +78,14 @@ class Operation:
 
 def balance_table(cases: tuple[Operation, Operation]) -> Table:
     rows = [
-        (case.name, hub, carrier, name, float(flow.clip(min=0).sum()), float((-flow).clip(min=0).sum()))
+        (
+            case.name,
+            hub,
+            carrier,
+            name,
+            float(flow.clip(min=0).sum()),
+            float((-flow).clip(min=0).sum()),
+        )
         for case in cases
         for hub, carrier, flows in case.balances()
         for name, flow in flows.items()
