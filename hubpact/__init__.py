@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from hubpact.api import run as run
+    from hubpact.experiments import compare as compare
+    from hubpact.experiments import simulate as simulate
     from hubpact.objectives import Front as Front
     from hubpact.objectives import front as front
     from hubpact.objectives import minimise as minimise
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from hubpact_core.errors import HubpactError as HubpactError
     from hubpact_core.errors import InfeasibleError as InfeasibleError
     from hubpact_core.errors import InputError as InputError
+    from hubpact_experiments.simulation.strategies import Strategy as Strategy
 
 __version__ = "0.1.0"
 
@@ -44,7 +47,9 @@ _HOMES = {
     "Operation": "hubpact.rolling",
     "Result": "hubpact.result",
     "Scenarios": "hubpact.uncertainty",
+    "Strategy": "hubpact_experiments.simulation.strategies",
     "assess": "hubpact.uncertainty",
+    "compare": "hubpact.experiments",
     "front": "hubpact.objectives",
     "load_case": "hubpact_core.case.load",
     "load_result": "hubpact.result",
@@ -54,6 +59,7 @@ _HOMES = {
     "roll": "hubpact.rolling",
     "run": "hubpact.api",
     "scenarios": "hubpact.uncertainty",
+    "simulate": "hubpact.experiments",
 }
 __all__ = list(_HOMES)
 

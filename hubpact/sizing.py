@@ -16,7 +16,6 @@ from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.case.candidates import candidates_of, years_of
 from hubpact_core.case.hub import Case
 from hubpact_core.case.load import read_case
-from hubpact_core.case.periods import periods_of
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.executor import open_executor
 from hubpact_experiments.community import Community
@@ -32,8 +31,6 @@ from hubpact_settlement.options import SettleOptions
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MEMBER_SECONDS_A_PERIOD = 0.05
 
 
 @dataclass(frozen=True)
@@ -103,10 +100,7 @@ def plan(
         remedy = "Give one a table such as invest = { cost = 500, lifetime = 15 }."
         file = str(case) if isinstance(case, str | Path) else ""
         raise InputError(Problem(file, "invest", "no device is a candidate", remedy))
-    pace = _MEMBER_SECONDS_A_PERIOD * len(periods_of(loaded.public))
-    rule = (
-        None if settle in (None, "none") else SettleOptions(rule=str(settle), member_seconds=pace)
-    )
+    rule = None if settle in (None, "none") else SettleOptions(rule=str(settle))
     options, generations = SearchOptions(gap, time_limit), tuple[Generation, ...]()
     if solver == "milp":
         with ProgressDisplay(enabled=progress) as display:

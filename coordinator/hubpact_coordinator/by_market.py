@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -49,6 +49,20 @@ class Planners(Protocol):
         """A planner for that market, whose case is `case`; None stands for all markets."""
         ...
 
+    def total(self, hub: str, accounts: Sequence[Account]) -> Account:
+        """A hub's accounts in all markets, as one."""
+        ...
+
+
+def summed(accounts: Sequence[Account]) -> Account:
+    metered = [each.injection for each in accounts if each.injection is not None]
+    return Account(
+        math.fsum(each.cost for each in accounts),
+        math.fsum(each.lower_bound for each in accounts),
+        total_emissions(accounts),
+        np.concatenate(metered) if metered else None,
+    )
+
 
 @dataclass(frozen=True)
 class Negotiators:
@@ -62,6 +76,9 @@ class Negotiators:
         self, case: PublicCase, market: int | None, options: SearchOptions, watch: Watcher | None
     ) -> Planner:
         return Negotiator(case, _InMarket(self.hubs, market), options, watch)
+
+    def total(self, hub: str, accounts: Sequence[Account]) -> Account:
+        return summed(accounts)
 
 
 @dataclass(frozen=True)
@@ -99,7 +116,7 @@ class ByMarket:
     def within(self, case: PublicCase, envelopes: Mapping[str, Envelope]) -> ByMarket:
         return replace(self, case=case, envelopes=envelopes)
 
-    def plan(self, members: Sequence[str], _: object = None) -> Agreement:
+    def plan(self, members: Sequence[str]) -> Agreement:
         if not self.planners.separable(members):
             return self._planner(None, self.options, self.watch).plan(members)
         markets, parts = markets_of(self.case), list[Agreement]()
@@ -115,7 +132,7 @@ class ByMarket:
             except InfeasibleError as error:
                 raise InfeasibleError(f"In {market.name}: {error}") from None
             self._alone.update({(market.number, h): each for h, each in parts[-1].alone.items()})
-        agreement = _joined(parts)
+        agreement = _joined(parts, self.planners.total)
         if self.watch and agreement.history:
             self.watch(agreement.history[-1])
         return agreement
@@ -181,7 +198,9 @@ class ByMarket:
         return lambda now: watch(Progress(before + now.round, phase, None, None, now.imbalance))
 
 
-def _joined(parts: Sequence[Agreement]) -> Agreement:
+def _joined(
+    parts: Sequence[Agreement], total: Callable[[str, list[Account]], Account]
+) -> Agreement:
     first = parts[0]
     alone = {hub: [each for part in parts if (each := part.alone[hub])] for hub in first.hubs}
     bounded = all(part.price_bounds for part in parts)
@@ -193,25 +212,16 @@ def _joined(parts: Sequence[Agreement]) -> Agreement:
         trades=np.concatenate([part.trades for part in parts], axis=2),
         prices=np.concatenate([part.prices for part in parts], axis=2),
         limits=first.limits,
-        together={hub: _total([part.together[hub] for part in parts]) for hub in first.hubs},
+        together={hub: total(hub, [part.together[hub] for part in parts]) for hub in first.hubs},
         alone={
-            hub: _total(each) if len(each) == len(parts) else None for hub, each in alone.items()
+            hub: total(hub, each) if len(each) == len(parts) else None
+            for hub, each in alone.items()
         },
         price_bounds={
             hub: sum(part.price_bounds[hub] for part in parts) for hub in first.hubs if bounded
         },
         network_bound=sum(part.network_bound for part in parts) if bounded else 0.0,
         history=_history(parts),
-    )
-
-
-def _total(accounts: Sequence[Account]) -> Account:
-    metered = [each.injection for each in accounts if each.injection is not None]
-    return Account(
-        math.fsum(each.cost for each in accounts),
-        math.fsum(each.lower_bound for each in accounts),
-        total_emissions(accounts),
-        np.concatenate(metered) if metered else None,
     )
 
 

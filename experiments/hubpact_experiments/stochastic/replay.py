@@ -18,11 +18,12 @@ from hubpact_core.checker.verify import verify
 from hubpact_core.executor import Executor
 from hubpact_core.model.hub import build_hub
 from hubpact_core.schedule import HubSchedule, PeriodSchedule
+from hubpact_core.solver.curves import on_curves
 from hubpact_core.solver.integer import Solver
 from hubpact_experiments.sizing.search import pinned
 from hubpact_experiments.solved import Solved
 
-_GAP = 1e-5
+_GAP = 1e-4
 _PERIODS_A_TASK = 20
 TAIL_LEVEL = 0.95
 
@@ -119,6 +120,6 @@ def _held(name: str, hub: Hub, case: PublicCase, stages: list[_Stage]) -> float:
                 if is_switch and planned and key in planned.decisions:
                     on = np.round(planned.decisions[key]).ravel()
                     solver.set_bounds(columns.ravel(), on, on)
-    if (solution := solver.optimise(_GAP)) is None:
+    if (solution := on_curves(solver, solver.optimise(_GAP))) is None:
         return math.inf
     return verify(name, hub, case, model.plan(solution.values), solution.cost).cost
