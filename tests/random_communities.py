@@ -1,5 +1,7 @@
 """Small random communities with every kind of decision that makes the problem hard."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from kit import case_table, demand, supply
@@ -18,13 +20,13 @@ def random_community(seed, power=1.0, money=1.0):
         efficiency = float(rng.choice([1.0, 0.9]))
         exchange["heat"]["links"] = [
             {"from": one, "to": other, "capacity": 40 * power, "efficiency": efficiency}
-            for one, other in zip(names, names[1:], strict=False)
+            for one, other in pairwise(names)
         ]
     return case_table(hubs, STEPS, float(rng.choice([0.5, 1.0])), exchange=exchange)
 
 
 def _hub(rng, tariff, kw, price):
-    sell = tariff - rng.uniform(-1, 8)
+    sell = tariff - rng.uniform(-1 if rng.random() < 0.2 else 5, 8)
     devices = {
         "grid": supply("electricity", tariff * price, sell_price=sell * price, sell_limit=80 * kw),
         "gas": supply("gas", rng.uniform(3, 6) * price),
@@ -43,7 +45,7 @@ def _hub(rng, tariff, kw, price):
             "min_up_hours": int(rng.integers(0, 3)),
         }
     if rng.random() < 0.5:
-        available = rng.uniform(0, 200, STEPS) * kw
+        available = rng.uniform(0, 120, STEPS) * kw
         devices["pv"] = {"kind": "renewable", "carrier": "electricity", "available": available}
     if rng.random() < 0.6:
         devices["store"] = {

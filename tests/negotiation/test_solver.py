@@ -1,0 +1,88 @@
+"""The solver's short cuts against HiGHS on the whole program, with none of them."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from hubpact_core.case.load import load_case
+from hubpact_core.model.hub import build_hub
+from hubpact_core.solver.integer import Solver
+from hubpact_core.solver.linear import Relaxation
+from hubpact_experiments.central.model import join
+from kit import case_table, demand, solve_hub, supply
+from random_communities import random_community
+
+
+def program_of(table):
+    case = load_case(table)
+    models = {name: build_hub(hub, case.public) for name, hub in case.hubs.items()}
+    return join(case.public, models).program
+
+
+def plain_optimum(program):
+    rows, integrality = program.rows, np.zeros(program.size)
+    integrality[program.switches] = integrality[program.either_or[:, 0]] = 1
+    matrix = sparse.csr_array((rows.value, (rows.row, rows.column)), (len(rows), program.size))
+    found = milp(
+        program.cost,
+        constraints=LinearConstraint(matrix, rows.lower, rows.upper),
+        bounds=Bounds(program.lower, program.upper),
+        integrality=integrality,
+        options={"mip_rel_gap": 1e-8},
+    )
+    return found.fun + program.offset
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_deferred_rules_and_covers_cut_off_no_optimum(seed):
+    program = program_of(random_community(seed))
+    optimum, solver = plain_optimum(program), Solver(program)
+    assert solver.relax(30).cost <= optimum + 1e-6 * abs(optimum)
+    found = solver.optimise(1e-7)
+    assert found.cost == approx(optimum, rel=1e-6)
+    assert not solver.broken(found.values).any()
+    assert not len(solver.fractional(found.values))
+
+
+CHP = {
+    "kind": "converter",
+    "input": "gas",
+    "outputs": {"heat": 1},
+    "capacity": 100,
+    "start_cost": 500,
+}
+ONE_START = {
+    "gas": supply("gas", 1),
+    "unit": CHP,
+    "load": demand("heat", 20),
+    "vent": {"kind": "dump", "carrier": "heat"},
+}
+
+
+def test_a_cover_makes_a_unit_that_serves_the_whole_load_pay_its_whole_start():
+    program = program_of(case_table({"site": {"devices": ONE_START}}))
+    assert Relaxation(program).solve().cost == approx(20 + 500 * 0.2)
+    assert Solver(program).relax().cost == approx(20 + 500)
+
+
+def test_nothing_stays_fixed_after_holding_and_freeing():
+    devices = ONE_START | {"backup": supply("heat", 30)}
+    solver = Solver(program_of(case_table({"site": {"devices": devices}})))
+    with solver.trial():
+        solver.set_bounds(solver.program.switches, 0.0, 0.0)
+        assert solver.optimise().cost == approx(600)
+        twin = solver.twin()
+    assert solver.optimise().cost == approx(520)
+    assert twin.optimise().cost == approx(600)
+
+
+def test_huge_limits_that_stand_for_none_do_not_leak():
+    devices = {
+        "grid": supply("heat", 30, buy_limit=1e9, sell_price=31, sell_limit=1e9),
+        "gas": supply("gas", 40, buy_limit=1e9),
+        "unit": CHP | {"capacity": 1e9, "min_output": 5},
+        "load": demand("heat", 2),
+    }
+    assert solve_hub(devices).cost == approx(60)
