@@ -13,13 +13,15 @@ from hubpact_core.checker.verify import verify
 from hubpact_core.model.hub import HubModel
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.solver.curves import on_curves
-from hubpact_core.solver.integer import Solver
+from hubpact_core.solver.integer import HUB_NODES, Solver
 from hubpact_core.solver.linear import Solution
 
 GAP = 1e-5
 GAP_WITH_PERIODS = 1e-4
 """Scenarios and sizes tie many days into one MILP, whose last digits take too long to prove."""
 _REMEMBERED = 16
+_UNPROVEN = 1e15
+"""Stands for no bound, as messages hold finite numbers only."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Delivery:
         self.cold = Solver(model.program)
         """Never solved itself, so that all its twins start alike."""
         self._plans: dict[bytes, Delivered | None] = {}
+        self._offered: dict[bytes, Delivered] = {}
 
     def best_for(self, trade: Floats) -> Delivered | None:
         """The cheapest plan that delivers `trade`.
@@ -45,8 +48,9 @@ class Delivery:
             if len(self._plans) > _REMEMBERED:
                 del self._plans[list(self._plans)[1]]  # The first is the plan alone.
             solver = self._fixed_to(trade)
-            found = solver.optimise(GAP if len(self.model.decisions) == 1 else GAP_WITH_PERIODS)
-            self._plans[key] = self._verified(on_curves(solver, found))
+            gap = GAP if len(self.model.decisions) == 1 else GAP_WITH_PERIODS
+            best = self._verified(on_curves(solver, solver.optimise(gap, nodes=HUB_NODES)))
+            self._plans[key] = _unless_beaten(best, self._offered.get(key), gap)
         return self._plans[key]
 
     def as_offered(self, values: Floats) -> Delivered | None:
@@ -55,7 +59,11 @@ class Delivery:
         found: Solution | None = Solution(values, self.cost(values), np.inf)
         if len(self.model.program.squares):
             found = on_curves(self._fixed_to(values[self.model.trades]), found)
-        return self._verified(found)
+        if (offered := self._verified(found)) is not None:
+            if len(self._offered) > _REMEMBERED:
+                del self._offered[next(iter(self._offered))]
+            self._offered[(offered.schedule.trades + 0.0).tobytes()] = offered
+        return offered
 
     def cost(self, values: Floats) -> float:
         program = self.model.program
@@ -71,3 +79,15 @@ class Delivery:
             return None
         schedule = verify(self.name, self.hub, self.case, self.model.plan(found.values), found.cost)
         return Delivered(schedule, min(found.bound, schedule.cost))
+
+
+def _unless_beaten(
+    best: Delivered | None, offered: Delivered | None, gap: float
+) -> Delivered | None:
+    """The search from cold, unless it ran out of nodes short of a plan that was already offered."""
+    if offered is None or (
+        best and best.schedule.cost - offered.schedule.cost <= gap * abs(best.schedule.cost)
+    ):
+        return best
+    bound = best.lower_bound if best else -_UNPROVEN
+    return Delivered(offered.schedule, min(bound, offered.schedule.cost))

@@ -9,6 +9,7 @@ import numpy as np
 from hubpact_agents.penalty import PenalisedSolver
 from hubpact_agents.restrictions import Restrictions
 from hubpact_core.arrays import Floats, Indices
+from hubpact_core.solver.integer import HUB_NODES
 from hubpact_core.solver.linear import Solution
 from hubpact_core.solver.program import indices
 from hubpact_core.wire.messages import Proposal, Signal
@@ -113,7 +114,7 @@ class Lane:
         """What it holds has left it no plan: decide everything afresh."""
         solver = self.solver
         self.restrictions.impose(solver, self._imposed)
-        if (found := solver.optimise(COMMIT_GAP)) is not None:
+        if (found := solver.optimise(COMMIT_GAP, nodes=HUB_NODES)) is not None:
             solver.hold(found.values, solver.enforced)
         return found
 

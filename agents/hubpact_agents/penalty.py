@@ -25,12 +25,7 @@ class PenalisedSolver(Solver):
     def __init__(self, plain: Solver, trades: Indices, reach: Floats) -> None:
         """`reach` is how far each of `trades` can be from a target."""
         program, count = plain.program, len(trades)
-        ends = reach[:, None] * GROWTH ** np.arange(1.0 - SEGMENTS, 1.0)
-        widths = np.diff(ends, prepend=0.0)
-        self._middles = np.tile(ends - widths / 2, 2)
-        widths[:, -1] = np.inf  # The network's projection may set a target beyond the limit.
-        widths = np.tile(widths, 2)
-        segments = program.size + np.arange(widths.size).reshape(widths.shape)
+        segments = program.size + np.arange(count * 2 * SEGMENTS).reshape(count, 2 * SEGMENTS)
         signs = np.append(1.0, np.repeat([-1.0, 1.0], SEGMENTS))
         rows = Rows(
             row=indices(np.repeat(np.arange(count), len(signs))),
@@ -39,13 +34,22 @@ class PenalisedSolver(Solver):
             lower=np.zeros(count),
             upper=np.zeros(count),
         )
-        extended = program.with_columns(np.zeros(widths.size), widths.ravel()).with_rows(rows)
+        extended = program.with_columns(*np.zeros((2, segments.size))).with_rows(rows)
         super().__init__(extended, like=plain)
         self._trades, self._segments = trades, indices(segments.ravel())
         self._rows = indices(len(program.rows) + np.arange(count))
-        self._slopes = np.zeros(widths.size)
+        self._slopes = np.zeros(segments.size)
         flows = indices(np.unique(program.either_or[:, 1:]))
         self.set_costs(flows, program.cost[flows] + _TIE * self.cost_scale / self.power_scale)
+        self.span(reach)
+
+    def span(self, reach: Floats) -> None:
+        """Spread the segments over this distance from each target. The last one has no end."""
+        ends = reach[:, None] * GROWTH ** np.arange(1.0 - SEGMENTS, 1.0)
+        widths = np.diff(ends, prepend=0.0)
+        self._middles = np.tile(ends - widths / 2, 2)
+        widths[:, -1] = np.inf
+        self.set_bounds(self._segments, 0.0, np.tile(widths, 2).ravel())
 
     def aim(self, revenue: Floats, target: Floats, weight: Floats, friction: Floats) -> None:
         """Set what each trade earns per kW, its target, and the penalty for missing that."""

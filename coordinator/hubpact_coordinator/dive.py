@@ -31,7 +31,7 @@ class Candidate:
 def converge(market: Market, calm: float, most: int, hurry: Callable[[], bool]) -> Talk[None]:
     """ADMM rounds until the unrest is worth less than `calm`."""
     for _ in range(most):
-        if market.unrest <= calm or hurry():
+        if market.unrest <= calm or market.diverged or hurry():
             return
         yield from market.step()
 
@@ -62,12 +62,16 @@ def commit(market: Market, calm: float, hurry: Callable[[], bool]) -> Talk[dict[
 
 def narrow(market: Market, calm: float, hopeless: Callable[[], bool]) -> Talk[bool]:
     """Hold either-or rules a few at a time. Ends in whether it is worth balancing."""
-    for _ in range(NARROW_ROUNDS):
+    for done in range(NARROW_ROUNDS):
         whole = all(offer.deliverable for offer in market.offers)
-        if not market.network.hold_directions() and whole and market.unrest <= calm:
+        if (
+            not market.network.hold_directions()
+            and whole
+            and market.unrest <= calm * max(1.0, done / 4)
+        ):
             break
         yield from market.step("narrow")
-        if hopeless():
+        if market.diverged or hopeless():
             return False
     return True
 

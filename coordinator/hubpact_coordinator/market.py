@@ -19,7 +19,11 @@ OVER_RELAXATION = 1.5
 STIFFNESS = 0.5
 """The least penalty weight, in units of price / trade limit."""
 MOST_STIFFENING = 16.0
+FACING = 2.0
+"""A hub that commits takes the others to be this much stiffer than they seem nearby."""
 BALANCE_ROUNDS = 25
+RUNAWAY = 1e3
+"""A price this many times any hub's highest means that the trades cannot be made to match."""
 
 Restrictions = Mapping[str, tuple[int, ...]]
 
@@ -43,7 +47,12 @@ class Market:
         self.traded = np.broadcast_to(self.limits[:, :, None] > 0, shape)
         typical = np.array([opening.typical_prices for opening in openings.values()])
         self.price_scale = _price_scale(typical, self.limits)[:, None]
-        self.reach = np.where(self.traded, self.limits[:, :, None], 1.0)
+        loads = sum(opening.power_order for opening in openings.values())
+        self.sizes = np.minimum(self.limits, loads or np.inf)
+        """The trade limits, or less where all the members' loads could not use them."""
+        self.reach = np.where(self.traded, self.sizes[:, :, None], 1.0)
+        dearest = max(opening.price_order for opening in openings.values())
+        self._runaway = RUNAWAY * max(dearest, float(self.price_scale.max(initial=0.0)))
         self.prices = np.broadcast_to(self.price_scale, shape).copy()
         self.targets = self.trades = self._carried = np.zeros(shape)
         self.stiffening = np.ones(shape)
@@ -64,6 +73,10 @@ class Market:
         # Growing with the price lets a step in which load is shed reach its price in a few rounds.
         scale = np.maximum(self.price_scale, np.abs(self.prices) / 3)
         return np.asarray(STIFFNESS * self.stiffening * scale / self.reach)
+
+    @property
+    def diverged(self) -> bool:
+        return bool(np.abs(self.prices).max(initial=0.0) >= self._runaway)
 
     @property
     def imbalance(self) -> float:
@@ -97,13 +110,15 @@ class Market:
                     weights[i],
                     restrictions=(restrictions or {}).get(hub, ()),
                     seed=seed,
+                    reach=self.sizes[i] if stances == "relax" else None,
                 )
                 for i, hub in enumerate(self.members)
             ]
         )
         leaning = aimed + OVER_RELAXATION * (self.trades - aimed)
         self.targets = self.project(leaning - self.prices / weights, weights)
-        self.prices = self.prices - weights * (leaning - self.targets)
+        prices = self.prices - weights * (leaning - self.targets)
+        self.prices = prices.clip(-self._runaway, self._runaway)
         # A hub that stood still will not take up any imbalance. Stiffening it leaves more to
         # those that will, and where all stand still it speeds up the price.
         still = np.abs(self.trades - before) < 1e-6 * self.reach
@@ -125,7 +140,7 @@ class Market:
         self.network.hold_directions()
         self._carried = self.project(self.trades, reluctance / self.reach)
         for tried in range(BALANCE_ROUNDS):
-            friction = scale * min(0.02 * 3.0**tried, 1e4)
+            friction = np.minimum(scale * 0.02 * 3.0**tried, self._runaway)
             yield from self._collect(
                 [
                     Signal(
@@ -141,9 +156,9 @@ class Market:
             least = np.where(self.traded, reluctance, np.inf).min(axis=0)
             reluctance = (reluctance / np.where(np.isfinite(least), least, 1.0)).clip(1.0, 1e7)
             self._carried = self.project(self.trades, reluctance / self.reach)
-            if not self.network.violations(self.trades, 0.1 * self.limits):
+            if not self.network.violations(self.trades, 0.01 * self.sizes):
                 break
-        return not self.network.violations(self.trades, self.limits)
+        return not self.network.violations(self.trades, self.sizes)
 
     def quote(
         self, restrictions: Restrictions, slack: float | None = None
@@ -187,9 +202,6 @@ class Market:
     def _worth(self, power: Floats) -> float:
         scale = np.maximum(self.price_scale, np.abs(self.prices))
         return float((np.abs(power) * scale * self.hours).sum())
-
-
-FACING = 2.0
 
 
 def _price_scale(typical: Floats, limits: Floats) -> Floats:

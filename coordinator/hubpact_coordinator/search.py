@@ -134,7 +134,7 @@ class Search:
             return
         node.market = market.fork(lane)
         yield from self._bound(node, market, None)
-        if node.bound < self.cost - self.slack:
+        if node.bound < self.cost - self.slack and not market.diverged:
             yield from self._split(node, market)
             with suppress(DeadEndError):
                 yield from self._dive(market, first=root)

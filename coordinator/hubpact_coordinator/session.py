@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher
+from hubpact_coordinator.by_market import Negotiators, planner_for
 from hubpact_coordinator.coordinator import Coordinator
-from hubpact_coordinator.negotiator import Negotiator
 from hubpact_coordinator.record import AgreedDay, deal_of
 from hubpact_coordinator.roster import InterruptedRoundError, Roster
 from hubpact_core.case.days import case_on
@@ -103,7 +103,9 @@ class Session:
         self._coordinator = None
         case = case_on(self._case, self._day, ahead=outlook is None)
         self._roster.begin(case, {h: p.Begin(self._day, deal_of(outlook, h)) for h in members})
-        self._coordinator = Coordinator(case, Negotiator(case, self._roster, search, self._watch))
+        self._coordinator = Coordinator(
+            case, planner_for(case, Negotiators(self._roster), search, self._watch)
+        )
         return self._coordinator
 
     def value(self, coalitions: Coalitions, record: AgreedDay) -> p.Valued:

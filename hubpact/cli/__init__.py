@@ -19,8 +19,27 @@ from hubpact import __version__
 from hubpact_core.errors import HubpactError
 
 _PANELS = {
-    "Schedule and settle": ("init", "check", "run", "export", "game", "ledger", "schema"),
-    "Studies": ("compare", "front", "plan", "scenarios", "simulate", "dashboard", "reproduce"),
+    "Schedule and settle": (
+        "init",
+        "columns",
+        "check",
+        "run",
+        "roll",
+        "export",
+        "game",
+        "ledger",
+        "schema",
+    ),
+    "Studies": (
+        "compare",
+        "front",
+        "plan",
+        "scenarios",
+        "simulate",
+        "dashboard",
+        "reproduce",
+        "generate",
+    ),
     "Deployment": ("deploy", "keys", "hub", "coordinator", "settlement", "status"),
 }
 _INTERRUPTED = 130

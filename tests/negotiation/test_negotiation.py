@@ -32,10 +32,12 @@ def turnover(agreement):
     return sum(abs(account.cost) for account in agreement.alone.values())
 
 
-def test_the_cheap_hub_sells_what_it_can_and_the_dear_one_sets_the_price():
+@pytest.mark.parametrize("limit", [100, 1e9])
+def test_the_cheap_hub_sells_what_it_can_and_the_dear_one_sets_the_price(limit):
     agreement = agree(
         pool(
             E,
+            limit,
             cheap={"grid": supply(E, 10, buy_limit=50), "load": demand(E, 20)},
             dear={"grid": supply(E, 30), "load": demand(E, 60)},
         )

@@ -26,6 +26,10 @@ _EXACT = 1e-11
 _NO_FLOW = 1e-6
 _DEEP_CUT = 1e-6
 _WARM_NODES = 60
+_LIMITED_SEARCHES = 4
+HUB_NODES = 500
+"""For one hub's MILP. Heat that is worth less than nothing turns a tank's charging hours into a
+subset-sum problem, whose last digits no search proves. Unlike a time limit, this one repeats."""
 
 
 class Solver(Relaxation):
@@ -123,24 +127,31 @@ class Solver(Relaxation):
         return solution
 
     def optimise(
-        self, gap: float = 1e-6, *, slack: float = 0.0, seconds: float = np.inf
+        self,
+        gap: float = 1e-6,
+        *,
+        slack: float = 0.0,
+        seconds: float = np.inf,
+        nodes: int | None = None,
     ) -> Solution | None:
         """The best solution that keeps every rule, or None where there is none.
 
         It is within `gap` (relative) or `slack` (absolute) of the optimum, whichever is wider,
-        unless `seconds` pass first.
+        unless `seconds` pass first, or a search that has a solution uses up its `nodes`.
         """
         deadline = time.monotonic() + seconds
         if (root := self.relax()) is None:
             return None
         slack = max(slack, gap * abs(root.cost), 1e-6 * self.cost_scale)
         best, bound = self.explore(root, slack, _WARM_NODES)
+        searches = 0
         while bound < np.inf and (best is None or best.cost - bound > slack):
             left = deadline - time.monotonic()
-            if best is not None and left <= 0:
+            if best is not None and (left <= 0 or (nodes and searches >= _LIMITED_SEARCHES)):
                 break
+            searches += 1
             integers = np.append(self.program.switches, self.program.either_or[self.enforced, 0])
-            relaxed = self.branch(indices(integers), 0.9 * slack, best, max(left, 1.0))
+            relaxed = self.branch(indices(integers), 0.9 * slack, best, max(left, 1.0), nodes)
             if relaxed is None:
                 break
             bound = max(bound, relaxed.bound)

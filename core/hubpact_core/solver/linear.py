@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import highspy
@@ -106,7 +106,8 @@ class Relaxation:
         self.load_rows(np.ones(len(rows), dtype=bool) if deferred is None else ~deferred)
 
     def _start(self, lp: Any) -> None:
-        self._highs = _highs(**_WARM_LP)
+        # Without perturbation the simplex method can cycle. The limit hands that to a cold solve.
+        self._highs = _highs(**_WARM_LP, simplex_iteration_limit=1000 + 5 * len(self._place))
         self._highs.passModel(lp)
 
     def twin(self) -> Self:
@@ -170,10 +171,7 @@ class Relaxation:
         status = self._highs.getModelStatus()
         if status not in (_STATUS.kOptimal, _STATUS.kInfeasible):
             # A warm start now and then ends as Unknown, and a cold one does not.
-            lp, self._highs = self._highs.getLp(), _highs(presolve="off")
-            self._highs.passModel(lp)
-            self._highs.run()
-            status = self._highs.getModelStatus()
+            status = self._solve_cold()
         if status in _NO_SOLUTION:
             return None
         if status == _STATUS.kUnbounded:
@@ -182,6 +180,18 @@ class Relaxation:
             raise HubpactError(f"HiGHS stopped with: {self._highs.modelStatusToString(status)}")
         cost = self._highs.getObjectiveValue() * self.cost_scale
         return Solution(self._values(self._highs), cost, cost)
+
+    def _solve_cold(self) -> Any:
+        """With HiGHS's own safeguards on, then by the interior-point method. Gives the status."""
+        lp = self._highs.getLp()
+        for method in ("simplex", "ipm"):
+            self._highs = _highs(presolve="off", solver=method)
+            self._highs.passModel(lp)
+            self._highs.run()
+            if (status := self._highs.getModelStatus()) in (_STATUS.kOptimal, *_NO_SOLUTION):
+                break
+        self._highs.setOptionValue("solver", "simplex")
+        return status
 
     def reduced_costs(self) -> Floats:
         """What one more unit of each column would cost at the last solution."""
@@ -194,12 +204,17 @@ class Relaxation:
         return duals[self._place] * self.cost_scale / self._row_scale
 
     def branch(
-        self, integers: Indices, slack: float, start: Solution | None, seconds: float
+        self,
+        integers: Indices,
+        slack: float,
+        start: Solution | None,
+        seconds: float,
+        nodes: int | None = None,
     ) -> Solution | None:
         """Solve with `integers` integral, to within `slack` of the least cost.
 
-        A second instance does the branching, so this one keeps its basis. Once `seconds` have
-        passed the best solution so far is returned.
+        A second instance does the branching, so this one keeps its basis. After `seconds`, or
+        after `nodes` nodes if there is a `start`, the best solution so far is returned.
         """
         small = _SMALL_MILP if len(integers) <= _SMALL_MILP_INTEGERS else {}
         highs = _highs(
@@ -209,6 +224,7 @@ class Relaxation:
         kinds = np.full(len(integers), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
         highs.changeColsIntegrality(len(integers), integers, kinds)
         if start is not None:
+            highs.setOptionValue("mip_max_nodes", nodes or highspy.kHighsIInf)
             every = indices(np.arange(self.program.size))
             highs.setSolution(len(every), every, start.values / self._column_scale)
         highs.run()
@@ -219,6 +235,8 @@ class Relaxation:
         if status in _NO_SOLUTION:
             return None
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            if start is not None:
+                return replace(start, bound=-np.inf)
             raise HubpactError(f"HiGHS found no schedule: {highs.modelStatusToString(status)}")
         cost, bound = info.objective_function_value, info.mip_dual_bound
         return Solution(self._values(highs), cost * self.cost_scale, bound * self.cost_scale)

@@ -12,7 +12,7 @@ from hubpact_core.wire import messages as m
 from hubpact_core.wire import protocol as p
 
 _ANSWERS: dict[type, tuple[type, ...]] = {
-    m.Open: (m.Opening,),
+    m.Open: (m.Opening, m.Refusal),
     m.Signal: (m.Offer, m.Refusal),
     m.Quote: (m.Bound, m.Refusal),
     m.Propose: (m.Proposal,),
@@ -50,6 +50,8 @@ def misfit(call: p.Call, answer: p.Message, shapes: Shapes) -> str:
     if type(answer) not in _ANSWERS[type(call)] and not isinstance(answer, p.Failed):
         return f"{type(answer).__name__} is no answer to {type(call).__name__}"
     match call, answer:
+        case m.Open(market=None), m.Refusal():
+            return "only a single market can be refused"
         case m.Open(), m.Opening():
             rows = (
                 shapes.carriers + (0 if call.envelope is None else len(call.envelope.given_up)),

@@ -33,6 +33,8 @@ class Open:
 
     envelope: Envelope | None = None
     """The hub's limits on the feeder. With them, arrays gain a row for each kind of room."""
+    market: int | None = None
+    """Negotiate this market alone. A hub in which something ties the markets together refuses."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ class Opening:
     """The trade limit of each carrier."""
     typical_prices: Floats
     """About what a kWh of each carrier is worth to the hub. It sets the penalty's scale."""
+    power_order: float
+    price_order: float
+    """The powers of ten above its loads and above its prices. They tell a trade limit that stands
+    for "none" from a real one, and a high price from one that runs away."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,8 @@ class Signal:
     restrictions: tuple[int, ...] = ()
     seed: int = 0
     """With `relax`: other than 0, it shuffles the order in which the lane narrows."""
+    reach: Floats | None = None
+    """With `relax`: how large trades of each carrier may get, for the penalty's resolution."""
 
 
 @dataclass(frozen=True)
