@@ -39,6 +39,7 @@ def test_an_editor_accepts_and_refuses_as_the_reader_does():
     assert not valid(case(supply("gas", 1, cost=2)))
 
 
+@pytest.mark.slow
 @pytest.mark.outside
 def test_reference_cases_fit_the_schema(shared):
     for name, hub in [("four-links", False), ("baltimore", False), ("baltimore/hotel", True)]:
