@@ -19,6 +19,7 @@ from hubpact_core.errors import HubpactError, InfeasibleError
 
 MOST_NEGOTIATIONS = 30
 _KINDS = len(HEADROOM)
+Terms = tuple[RoomExchange, dict[str, Envelope]]
 
 
 class FeederLoop:
@@ -30,10 +31,11 @@ class FeederLoop:
         self.made: list[Agreement] = []
 
     def run(self) -> Agreement:
-        free = agreement = self._record(self.planner.plan(self.case.hubs))
+        free = agreement = self.planner.plan(self.case.hubs)
+        self.made.append(free)
         self._wanted = self._injections(free.alone, free.together)
         self._free_plan = self._injections(free.together)
-        self._capable = [hub for hub, account in free.alone.items() if account is not None]
+        self._all_capable, self._pro_rata = all(free.alone.values()), True
         terms = None
         while not self.cuts.clean(self._plans(agreement)):
             if len(self.made) >= MOST_NEGOTIATIONS:
@@ -42,11 +44,7 @@ class FeederLoop:
                     f"After {len(self.made)} negotiations the feeder's limits still break, most "
                     f"often at {self.study.slot_name(slot)}: {', '.join(self.cuts.names(slot))}."
                 )
-            try:
-                terms = self._terms(self._allotted())
-                agreement = self._negotiate(*terms)
-            except InfeasibleError:
-                raise self.cuts.unservable(self._first_unservable_slot()) from None
+            terms, agreement = self._within_cuts()
         outcome = self._outcome(agreement)
         if terms is None:
             return replace(agreement, feeder=outcome)
@@ -68,29 +66,27 @@ class FeederLoop:
             columns.append(account.injection.ravel())
         return np.column_stack(columns)
 
-    def _allotted(self) -> Floats:
-        """Injections that hubs have a right to alone: what they want, curtailed pro rata.
+    def _within_cuts(self) -> tuple[Terms, Agreement]:
+        """Negotiate from what each hub wants alone, curtailed pro rata.
 
-        If a hub cannot live with that, the hubs trade room, and no energy, for the least cost.
+        If a hub cannot live with that, the hubs first trade room, and no energy, to find
+        envelopes that all of them can keep alone.
         """
         shares = self.cuts.curtailed(self._wanted)
-        if len(self._capable) < len(self.case.hubs) or np.array_equal(shares, self._wanted):
-            return shares
-        terms = self._terms(shares, trading=False)
-        planner = _within(self.planner, self.case, *terms)
-        try:
-            if all(planner.plan([hub]).alone[hub] for hub in self.case.hubs):
-                return shares
-        except InfeasibleError:
-            pass
-        try:
-            return self._injections(self._negotiate(*terms).together)
-        except InfeasibleError:
-            return shares
+        terms = self._terms(shares)
+        if self._pro_rata or not self._all_capable:
+            agreement = self._try(terms)
+            if agreement and (all(agreement.alone.values()) or not self._all_capable):
+                return terms, agreement
+        self._pro_rata = False
+        if self._all_capable:
+            if apart := self._try(self._terms(shares, trading=False)):
+                terms = self._terms(self._injections(apart.together))
+            if agreement := self._try(terms):
+                return terms, agreement
+        raise self.cuts.unservable(self._first_unservable_slot(shares))
 
-    def _terms(
-        self, allotted: Floats, *, trading: bool = True, last: int | None = None
-    ) -> tuple[RoomExchange, dict[str, Envelope]]:
+    def _terms(self, allotted: Floats, *, trading: bool = True, last: int | None = None) -> Terms:
         """Envelopes around `allotted`, as wide for all hubs as the cuts allow."""
         slopes, most = self.cuts.arrays(last)
         slots, moved = self.study.slots, np.abs(allotted - [self._wanted, self._free_plan])
@@ -113,24 +109,19 @@ class FeederLoop:
         }
         return RoomExchange(hubs=self.case.hubs, slopes=slopes, spare=spare), envelopes
 
-    def _negotiate(self, exchange: RoomExchange, envelopes: dict[str, Envelope]) -> Agreement:
-        planner = _within(self.planner, self.case, exchange, envelopes)
-        return self._record(planner.plan(self.case.hubs))
+    def _try(self, terms: Terms) -> Agreement | None:
+        try:
+            self.made.append(_within(self.planner, self.case, *terms).plan(self.case.hubs))
+        except InfeasibleError:
+            return None
+        return self.made[-1]
 
-    def _record(self, agreement: Agreement) -> Agreement:
-        self.made.append(agreement)
-        return agreement
-
-    def _first_unservable_slot(self) -> int:
+    def _first_unservable_slot(self, shares: Floats) -> int:
         """By bisection, the first slot whose cuts leave no plan, given those before it."""
-        slots, shares = sorted(self.cuts.by_slot), self.cuts.curtailed(self._wanted)
-        while len(slots) > 1:
-            half = len(slots) // 2
-            try:
-                self._negotiate(*self._terms(shares, last=slots[half - 1]))
-                slots = slots[half:]
-            except InfeasibleError:
-                slots = slots[:half]
+        slots = sorted(self.cuts.by_slot)
+        while half := len(slots) // 2:
+            served = self._try(self._terms(shares, last=slots[half - 1]))
+            slots = slots[half:] if served else slots[:half]
         return slots[0]
 
     def _outcome(self, agreement: Agreement) -> FeederOutcome:
