@@ -40,7 +40,9 @@ def test_infeasibility_is_explained():
 
 def test_the_walk_agrees_with_a_milp_for_each_coalition():
     # At a negative price, a relaxation burns power by importing and exporting at once.
-    hubs = {f"h{i}": site([1 + i, 2], [1.03 * i - 2, 7.7 - 1.31 * i], buy_limit=20) for i in range(6)}
+    hubs = {
+        f"h{i}": site([1 + i, 2], [1.03 * i - 2, 7.7 - 1.31 * i], buy_limit=20) for i in range(6)
+    }
     for i, hub in enumerate(hubs.values()):
         hub["trade"]["power"]["efficiency"] = 0.9
         hub["devices"]["grid"]["emissions"] = {"co2": 0.1 * i}

@@ -34,6 +34,17 @@ from hubpact_core.errors import InputError
 
 _UNLIMITED = 1e3
 """A missing limit is this many times the hub's peak loads, as PyPSA needs a rating."""
+_MODELLED = {
+    "supply": "carrier buy_price buy_limit sell_price sell_limit efficiency emissions",
+    "demand": "carrier load net shift_up shift_down shift_cost shed_cost shed_limit",
+    "renewable": "carrier available curtailable output_cost",
+    "converter": "input outputs capacity min_output rated_on output_cost emissions start_cost "
+    "stop_cost min_up_hours min_down_hours initially_on",
+    "heat_pump": "cop_heating cop_cooling capacity min_output",
+    "storage": "carrier capacity min_level charge_limit discharge_limit charge_efficiency "
+    "discharge_efficiency loss_per_hour throughput_cost charge_from initial_level",
+    "dump": "carrier limit cost",
+}
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,8 @@ def pypsa_cost(case: Case, members: Sequence[str]) -> float:
 
 class _Builder:
     def __init__(self, case: Case, members: Sequence[str]) -> None:
+        known = "format name currency time emission_price exchange hubs"
+        _refuse_what_is_not_modelled("the case", case.public, known)
         self.case = case
         self.parts: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
         self.either_or: list[tuple[_Flow, _Flow]] = []
@@ -93,13 +106,15 @@ class _Builder:
         return sum(prices.get(name, 0) * self.series(kg) for name, kg in emissions.items())
 
     def _add_hub(self, hub: str) -> None:
+        _refuse_what_is_not_modelled(f"hub {hub}", self.case.hubs[hub], "trade devices")
         devices = self.case.hubs[hub].devices
         loads = [abs(self.series(d.load)).max() for d in devices.values() if isinstance(d, Demand)]
         self._plenty = _UNLIMITED * max(sum(loads), 1.0)
         for name, device in devices.items():
-            if not (add := getattr(self, f"_{device.kind}", None)):
+            if device.kind not in _MODELLED:
                 raise InputError(f"The PyPSA baseline has no {device.kind} (hub {hub}).")
-            add(hub, f"{hub} {name}", device)
+            _refuse_what_is_not_modelled(f"{name} of hub {hub}", device, _MODELLED[device.kind])
+            getattr(self, f"_{device.kind}")(hub, f"{hub} {name}", device)
         for carrier, trade in self.case.hubs[hub].trade.items():
             if carrier not in self.case.exchange:
                 continue
@@ -228,30 +243,42 @@ class _Builder:
             if not broken:
                 return float(model.objective.value)
             waiting = [pair for pair in waiting if pair not in broken]
-            for one, other in broken:
-                side = model.add_variables(coords=[network.snapshots], binary=True)
-                model.add_constraints(_power(model, one) - one.most * side <= 0)
-                model.add_constraints(_power(model, other) + other.most * side <= other.most)
+            for components in {(one.component, other.component) for one, other in broken}:
+                alike = [p for p in broken if (p[0].component, p[1].component) == components]
+                one, other = _powers(model, alike)
+                most = [pd.Series([p[i].most for p in alike], one.indexes["name"]) for i in (0, 1)]
+                side = model.add_variables(coords=list(one.indexes.values()), binary=True)
+                model.add_constraints(one - side * most[0] <= 0)
+                model.add_constraints(other + side * most[1] <= most[1])
 
     def _add_demand_rules(self, model: Any) -> None:
-        def pairs(flows: Sequence[Any]) -> tuple[Any, Any]:
-            power = model["Generator-p"]
-            one, other = (power.sel(name=[pair[i].name for pair in flows]) for i in (0, 1))
-            return one, other.assign_coords(name=one.coords["name"])
-
         if self.shifts:
-            up, down = pairs(self.shifts)
+            up, down = _powers(model, self.shifts)
             for day in self.case.time.days():
                 model.add_constraints((up - down).isel(snapshot=list(day)).sum("snapshot") == 0)
         if self.shared_limits:
-            down, shed = pairs(self.shared_limits)
+            down, shed = _powers(model, self.shared_limits)
             loads = np.column_stack([load for *_, load in self.shared_limits])
             limits = pd.DataFrame(loads, down.indexes["snapshot"], down.indexes["name"])
             model.add_constraints(down + shed <= limits)
 
 
-def _power(model: Any, flow: _Flow) -> Any:
-    return model[f"{flow.component}-p"].sel(name=flow.name, drop=True)
+def _powers(model: Any, pairs: Sequence[Any]) -> list[Any]:
+    """The variables of the first and of the second flow of each pair, aligned by pair."""
+    return [
+        model[f"{pairs[0][i].component}-p"]
+        .sel(name=[pair[i].name for pair in pairs])
+        .assign_coords(name=np.arange(len(pairs)))
+        for i in (0, 1)
+    ]
+
+
+def _refuse_what_is_not_modelled(name: str, table: Any, known: str) -> None:
+    changed = table.model_dump(exclude_defaults=True).keys() - {"kind", *known.split()}
+    if changed:
+        raise InputError(
+            f"The PyPSA baseline does not model {', '.join(sorted(changed))} ({name})."
+        )
 
 
 def _in_bulk(network: Any, component: str, parts: dict[str, dict[str, Any]]) -> dict[str, Any]:

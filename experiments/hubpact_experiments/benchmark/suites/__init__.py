@@ -1,0 +1,1 @@
+"""Suites: functions that take a `Bench` and yield rows. `registry` names them."""

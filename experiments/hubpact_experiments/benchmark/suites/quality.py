@@ -1,0 +1,92 @@
+"""How near the negotiation comes to the optimum. Nothing here is timed, so cases run at once."""
+
+from __future__ import annotations
+
+import json
+import statistics
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hubpact_coordinator.agreement import SearchOptions
+from hubpact_core.case.load import load_case
+from hubpact_core.executor import open_executor
+from hubpact_experiments.benchmark.bench import Bench, Row
+from hubpact_experiments.community import Community
+
+_OPTIMUM_GAP = 2e-5
+
+
+@dataclass(frozen=True)
+class _Trial:
+    name: str
+    case: Path | dict[str, Any]
+    optimum: float | None = None
+
+
+@dataclass(frozen=True)
+class _Score:
+    name: str
+    above: float
+    won: float
+    gap: float
+    rounds: int
+    bound_above: float
+
+
+def quality(bench: Bench) -> Iterator[Row]:
+    """Distance from the optimum, proven gap and rounds, on every reference case."""
+    if bench.cases is None:
+        paths, known = [bench.generated(hubs) for hubs in (3, 5, 10)], {}
+    else:
+        paths, expected = sorted(bench.cases.glob("*.toml")), bench.cases / "expected.json"
+        known = json.loads(expected.read_text()) if expected.is_file() else {}
+    yield from _rows([_Trial(p.stem, p, known.get(p.stem, {}).get("cost")) for p in paths])
+
+
+def days(bench: Bench) -> Iterator[Row]:
+    """The same on the 1st and 15th of each month of the reference case `baltimore`."""
+    if bench.cases is None or not (path := bench.cases / "baltimore.toml").is_file():
+        yield Row("days measured", 0, detail="needs --cases with baltimore.toml in it")
+        return
+    table = tomllib.loads(path.read_text(encoding="utf-8"))
+    hubs = {n: {"file": str(path.resolve().parent / h["file"])} for n, h in table["hubs"].items()}
+    year = str(table["time"]["start"])[:4]
+    dates = [f"{year}-{month:02}-{day:02}" for month in range(1, 13) for day in (1, 15)]
+    times = {date: table["time"] | {"start": f"{date}T00:00"} for date in dates}
+    yield from _rows([_Trial(d, table | {"hubs": hubs, "time": times[d]}) for d in dates])
+
+
+def _score(trial: _Trial) -> _Score:
+    case = load_case(trial.case)
+    community = Community(case)
+    found, optimum = community.solve().agreement, trial.optimum
+    if optimum is None:
+        central = Community(case, "central", SearchOptions(_OPTIMUM_GAP), agents=community.agents)
+        optimum = central.coordinator.negotiate().cost
+    alone = sum(account.cost for account in found.alone.values() if account)
+    saves = all(found.alone.values()) and alone - optimum > _OPTIMUM_GAP * abs(optimum)
+    won = (alone - found.cost) / (alone - optimum) if saves else 1.0
+    size = abs(optimum) or 1.0
+    above, bound_above = (found.cost - optimum) / size, (found.lower_bound - optimum) / size
+    return _Score(trial.name, above, won, found.gap, found.rounds, bound_above)
+
+
+def _rows(trials: list[_Trial]) -> Iterator[Row]:
+    with open_executor() as executor:
+        scores = executor.map(_score, trials)
+    far, poor = max(scores, key=lambda s: s.above), min(scores, key=lambda s: s.won)
+    loose, long = max(scores, key=lambda s: s.gap), max(scores, key=lambda s: s.rounds)
+    yield Row("above the optimum, worst", far.above, "%", far.name, at_most=1e-3, goal=1e-4)
+    yield Row("above the optimum, median", statistics.median(s.above for s in scores), "%")
+    yield Row("possible saving won, worst", poor.won, "%", poor.name, at_least=0.95)
+    yield Row("certified gap, worst", loose.gap, "%", loose.name, at_most=5e-3, goal=1e-3)
+    yield Row("rounds, median", statistics.median(s.rounds for s in scores), at_most=150, goal=60)
+    yield Row("rounds, most", long.rounds, "", long.name, at_most=400)
+    wrong = [score.name for score in scores if score.bound_above > 1e-7]
+    yield Row("lower bounds above the optimum", len(wrong), "", ", ".join(wrong), at_most=0)
+    for score in scores:
+        detail = f"gap {score.gap:.3%}, {score.rounds} rounds, {score.won:.1%} of the saving"
+        yield Row(f"{score.name}: above the optimum", score.above, "%", detail)

@@ -1,0 +1,109 @@
+"""How fast coalitions are valued, and how good sampled shares are."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from hubpact_core.coalition import CoalitionValue, JointOutcome
+from hubpact_experiments.benchmark.bench import Bench, Row, Timed, require
+from hubpact_settlement.settle import SettleOptions, settle
+
+_EXACT = ("--settle-method", "exact")
+_CENTRAL = ("--method", "central")
+_SEEDS = 20
+
+
+def coalitions(bench: Bench) -> Iterator[Row]:
+    """All 1,023 coalitions of ten hubs against PyPSA, then Shapley values from a fifth of them."""
+    require("pypsa")
+    case = bench.case("ten", 10, commitment=False)
+    central = bench.run(case, *_EXACT, *_CENTRAL, "--workers", "1")
+    table = central["coalitions"]
+    drawn = [table[i] for i in np.random.default_rng(0).choice(1023, bench.sample, replace=False)]
+    pypsa = bench.pypsa(case, [each["members"] for each in drawn])
+    mean = statistics.mean(pypsa["each"])
+    spread = statistics.stdev(pypsa["each"]) / bench.sample**0.5
+    told = f"{case.stem}: {mean:.2f} ± {spread:.2f} s each, on {bench.sample} drawn at random"
+    yield Row("PyPSA, all coalitions", 1023 * mean, "s", told)
+    apart = max(abs(c["cost"] / cost - 1) for c, cost in zip(drawn, pypsa["costs"], strict=True))
+    yield Row("central costs differ from PyPSA's by", apart, "%", at_most=1e-4)
+    told, ratio = (
+        f"whole command, one worker: {central.seconds:.1f} s",
+        1023 * mean / central.seconds,
+    )
+    yield Row("faster with all files at hand", ratio, "x", told, at_least=30, goal=100)
+
+    agents = bench.run(case, *_EXACT)
+    told, ratio = f"whole command: {agents.seconds:.1f} s", 1023 * mean / agents.seconds
+    yield Row("faster through the agents", ratio, "x", told, at_least=10, goal=30)
+    pairs = zip(agents["coalitions"], table, strict=True)
+    yield Row(
+        "agents' costs above central, worst", max(a["cost"] / c["cost"] - 1 for a, c in pairs), "%"
+    )
+    yield _error_row("agents' error bars", agents)
+    yield from _sampling(central)
+
+
+class _Recorded:
+    """Answers from a run that valued every coalition."""
+
+    def __init__(self, table: Sequence[dict[str, Any]]) -> None:
+        self._costs = {frozenset(each["members"]): each["cost"] for each in table}
+
+    def value(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
+        return [CoalitionValue(each, self._costs[frozenset(each)], -np.inf) for each in coalitions]
+
+
+def _sampling(exact: Timed) -> Iterator[Row]:
+    hubs = exact["hubs"]
+    outcome = JointOutcome(
+        currency="",
+        hubs=tuple(hubs),
+        cost=exact["cost"],
+        lower_bound=exact["lower_bound"],
+        operating_cost={name: hub["operating_cost"] for name, hub in hubs.items()},
+        alone_cost={name: hub["alone_cost"] for name, hub in hubs.items()},
+    )
+    truth, valuer = np.array([hub["bill"] for hub in hubs.values()]), _Recorded(exact["coalitions"])
+    worst, covered = [], []
+    for seed in range(_SEEDS):
+        options = SettleOptions(method="sampled", max_coalitions=204, target_error=0, seed=seed)
+        result = settle(outcome, valuer, options)
+        worst.append(np.abs(np.array(list(result.bills.values()), dtype=float) - truth).max())
+        low, high = np.array(list(result.intervals.values())).T
+        covered.append(np.mean((low <= truth) & (truth <= high)))
+    saving = np.mean([hub["alone_cost"] for hub in hubs.values()]) - truth.mean()
+    told, name = f"any hub in {_SEEDS} seeds", "204 coalitions: largest error / mean"
+    yield Row(f"{name} bill", float(max(worst) / abs(truth.mean())), "%", told, at_most=0.02)
+    told += f"; {np.median(worst) / saving:.1%} in the median seed"
+    yield Row(f"{name} saving", float(max(worst) / saving), "%", told)
+    yield Row(
+        "95 % intervals that hold the exact bill", float(np.mean(covered)), "%", at_least=0.95
+    )
+
+
+def _error_row(measure: str, run: Timed) -> Row:
+    settled = run["settlement"]
+    told = f"{settled['method']}, {len(run['coalitions'])} coalitions, {run.seconds:.0f} s in all"
+    error = np.nan if settled["error"] is None else settled["error"]
+    return Row(f"{measure} / mean saving", error, "%", told)
+
+
+def twelve(bench: Bench) -> Iterator[Row]:
+    """Exact Shapley values for twelve generated hubs, with all files at hand."""
+    run = bench.run(bench.generated(12, commitment=False), *_EXACT, *_CENTRAL)
+    yield _error_row("12 hubs: error bars", run)
+
+
+def thirty(bench: Bench) -> Iterator[Row]:
+    """A default run, settlement included, of thirty hubs."""
+    yield _error_row("30 hubs: widest interval", bench.run(bench.case("thirty-commit", 30)))
+
+
+def hundred(bench: Bench) -> Iterator[Row]:
+    """A default run, settlement included, of 100 generated hubs."""
+    yield _error_row("100 hubs: widest interval", bench.run(bench.generated(100)))

@@ -1,0 +1,83 @@
+"""Whole commands against the baselines, and at larger sizes. Times are wall seconds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from hubpact_experiments.benchmark.bench import Bench, Row, Timed, require
+
+_UNSETTLED = ("--settle", "none")
+_DELAY = 0.05
+
+
+def _told(run: Timed) -> str:
+    return f"{run.seconds:.1f} s, gap {run['gap']:.3%}, {run['rounds']} rounds"
+
+
+def example(bench: Bench) -> Iterator[Row]:
+    """The three-hub example, whole command, against PyPSA for its seven coalitions."""
+    require("pypsa")
+    ours = bench.run(bench.example)
+    theirs = bench.pypsa(bench.example, [each["members"] for each in ours["coalitions"]])
+    ratio, told = ours.seconds / theirs.seconds, f"{ours.seconds:.1f} s and {theirs.seconds:.1f} s"
+    yield Row("whole command / PyPSA's whole process", ratio, "x", told, at_most=0.4, goal=0.15)
+    solving = sum(theirs["each"])
+    yield Row("... / PyPSA without its start-up", ours.seconds / solving, "x", f"{solving:.1f} s")
+    pairs = zip(ours["coalitions"], theirs["costs"], strict=True)
+    apart = max(abs(each["cost"] / cost - 1) for each, cost in pairs)
+    yield Row("coalition costs differ from PyPSA's by", apart, "%", at_most=1e-3)
+
+
+def speed(bench: Bench) -> Iterator[Row]:
+    """Thirty hubs with commitment against one MILP on HiGHS, and what --gap buys."""
+    case = bench.case("thirty-commit", 30)
+    ours, milp = bench.run(case, *_UNSETTLED), bench.milp(case)
+    told = f"{case.stem}: {_told(ours)}; the MILP {milp.seconds:.1f} s"
+    ratio = ours.seconds / milp.seconds
+    yield Row("whole command / one MILP, default options", ratio, "x", told, at_most=0.6, goal=0.2)
+    stopped = bench.milp(case, ours["gap"])
+    told = f"{stopped.seconds:.1f} s; its plan costs {stopped['cost'] / ours['cost'] - 1:+.3%}"
+    yield Row("... / that MILP stopped at our gap", ours.seconds / stopped.seconds, "x", told)
+    yield Row("above the MILP's cost", ours["cost"] / milp["cost"] - 1, "%", at_most=1e-3)
+    quick = bench.run(case, *_UNSETTLED, "--gap", "0.01")
+    yield Row("with --gap 0.01 / the MILP", quick.seconds / milp.seconds, "x", _told(quick))
+
+
+def scale(bench: Bench) -> Iterator[Row]:
+    """The time for 100 generated hubs against that for 10."""
+    ten, hundred = (bench.run(bench.generated(hubs), *_UNSETTLED) for hubs in (10, 100))
+    told, ratio = f"100: {_told(hundred)}; 10: {_told(ten)}", hundred.seconds / ten.seconds
+    yield Row("time for 100 hubs / time for 10", ratio, "x", told, at_most=12, goal=10)
+
+
+def memory(bench: Bench) -> Iterator[Row]:
+    """The peak memory of all processes for 300 generated hubs."""
+    require("psutil")
+    import psutil  # type: ignore[import-untyped, unused-ignore]
+
+    totals = [0]
+
+    def watch(pid: int) -> None:
+        with suppress(psutil.Error):
+            family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
+            # The proportional size counts shared libraries once; only Linux has it.
+            sizes = [process.memory_full_info() for process in family]
+            totals.append(sum(getattr(size, "pss", size.rss) for size in sizes))
+
+    run = bench.run(bench.generated(300), *_UNSETTLED, watch=watch)
+    yield Row("peak memory for 300 hubs", max(totals) / 1e9, "GB", _told(run), at_most=4)
+
+
+def week(bench: Bench) -> Iterator[Row]:
+    """A week of 15-minute steps for three generated hubs."""
+    run = bench.run(bench.generated(3, days=7, step_minutes=15), *_UNSETTLED)
+    yield Row("three hubs, 672 steps", run.seconds, "s", _told(run))
+
+
+def delay(bench: Bench) -> Iterator[Row]:
+    """What 50 ms of simulated delay in each round adds to the example's negotiation."""
+    near = bench.run(bench.example, *_UNSETTLED)
+    far = bench.run(bench.example, *_UNSETTLED, "--delay", str(_DELAY))
+    told = f"{near.seconds:.1f} s without; with it {_told(far)}"
+    yield Row("time added by 50 ms a round", far.seconds - near.seconds, "s", told)
