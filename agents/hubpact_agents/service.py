@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import logging
 from collections.abc import Callable, Sequence
@@ -103,6 +104,9 @@ class HubService(Attendant):
             before = recall(self.journal, day.number - 1)
             state = json.loads(before.carried) if before else {}
             self._work, self._begun = Workday(self._source, self.case, day, state), None
+            # Yesterday's models are in cycles, and the collector cannot see how large a solver is.
+            self._agent = None
+            gc.collect()
         return self._work
 
     def _begin(self, day: p.Day, outlook: p.Deal | None) -> Agent:
