@@ -9,7 +9,11 @@ import numpy as np
 from hubpact_agents.penalty import PenalisedSolver
 from hubpact_agents.restrictions import Restrictions
 from hubpact_core.arrays import Floats, Indices
+<<<<<<< ours
 from hubpact_core.solver.integer import HUB_NODES
+=======
+from hubpact_core.solver.curves import with_enough_fuel
+>>>>>>> theirs
 from hubpact_core.solver.linear import Solution
 from hubpact_core.solver.program import indices
 from hubpact_core.wire.messages import Proposal, Signal
@@ -41,7 +45,8 @@ class Lane:
             self.last = self._commit()
         elif signal.stance == "firm":
             solver.release_idle(last.values)
-            self.last = solver.untangle(solver.solve()) or self._start_over()
+            found = with_enough_fuel(solver, solver.untangle(solver.solve()))
+            self.last = found or with_enough_fuel(solver, self._start_over())
         else:
             if signal.stance == "narrow":
                 self._narrow(last.values)

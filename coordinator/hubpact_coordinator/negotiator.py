@@ -32,7 +32,7 @@ class Negotiator:
         limited.envelopes = envelopes
         return limited
 
-    def plan(self, members: Sequence[str], _: object = None) -> Agreement:
+    def plan(self, members: Sequence[str]) -> Agreement:
         opens = {hub: Open(self.envelopes.get(hub)) for hub in members}
         return Negotiation(self.case, self.hubs, opens, self.options, self.watch).run()
 
