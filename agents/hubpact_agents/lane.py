@@ -9,11 +9,8 @@ import numpy as np
 from hubpact_agents.penalty import PenalisedSolver
 from hubpact_agents.restrictions import Restrictions
 from hubpact_core.arrays import Floats, Indices
-<<<<<<< ours
-from hubpact_core.solver.integer import HUB_NODES
-=======
 from hubpact_core.solver.curves import with_enough_fuel
->>>>>>> theirs
+from hubpact_core.solver.integer import HUB_NODES
 from hubpact_core.solver.linear import Solution
 from hubpact_core.solver.program import indices
 from hubpact_core.wire.messages import Proposal, Signal
