@@ -8,18 +8,17 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from hubpact_agents.agent import Agent
-from hubpact_coordinator.agreement import Agreement, Planner, SearchOptions, Watcher
+from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher
+from hubpact_coordinator.by_market import Negotiators, planner_for
 from hubpact_coordinator.coordinator import Coordinator
-from hubpact_coordinator.negotiator import Negotiator
 from hubpact_core.case.hub import Case
 from hubpact_core.coalition import CoalitionValue
 from hubpact_core.errors import InfeasibleError, VerificationError
 from hubpact_core.executor import Executor
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.wire.local import LocalHubs
-from hubpact_experiments.central.owner import Member, Scheduled
-from hubpact_experiments.central.planner import Central
-from hubpact_experiments.central.valuer import member_seconds
+from hubpact_experiments.central.markets import Centrals
+from hubpact_experiments.central.owner import Scheduled
 from hubpact_experiments.solved import Solved
 from hubpact_settlement.settle import Settlement, SettleOptions, settle
 
@@ -52,12 +51,8 @@ class Community:
         self.case, search = case.public, search or SearchOptions()
         self.agents = dict(agents or {n: Agent(n, hub, self.case) for n, hub in case.hubs.items()})
         hubs = LocalHubs({name: agent.handle for name, agent in self.agents.items()})
-        self._central = method == "central"
-        planner: Planner = (
-            Central(self.case, self.agents, search, executor)
-            if self._central
-            else Negotiator(self.case, hubs, search, watch)
-        )
+        self._central = Centrals(self.agents, executor) if method == "central" else None
+        planner = planner_for(self.case, self._central or Negotiators(hubs), search, watch)
         self.coordinator = Coordinator(self.case, planner)
 
     def solve(
@@ -79,8 +74,7 @@ class Community:
     ) -> Settlement:
         """The bills for a plan of this community."""
         if self._central:
-            members = {n: Member(n, a.hub, a.case, a.model) for n, a in self.agents.items()}
-            rule = replace(rule, member_seconds=member_seconds(members))
+            rule = replace(rule, member_seconds=self._central.member_seconds())
         valuer = _Valuer(self.coordinator, agreement)
         with self._explaining(alone=True):
             return settle(agreement.outcome(self.case), valuer, rule, progress)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from hubpact.report.view import PLANS, View, capital
 from hubpact.result.summary import Summary
+from hubpact.result.table import runs
 from hubpact_experiments import page
 from hubpact_experiments.page import Block
 
@@ -24,7 +27,7 @@ def section(view: View) -> Block:
     }
 
     def charts(period: str) -> Block:
-        key = (period,) if len(view.all_periods) > 1 else next(iter(series["losses_kw"]))
+        key = (view.all_periods[period]["name"],)  # These tables name even a lone period.
         drawn = []
         for title, columns, scale, unit in _CHARTS:
             traces = [
@@ -36,7 +39,20 @@ def section(view: View) -> Block:
             drawn.append(view.chart(period, title, traces, unit))
         return page.columns(*drawn)
 
-    return page.section("Feeder", _verdict(view, feeder), _extremes(feeder), view.by_period(charts))
+    overall = page.columns(_profile(view), page.join(page.heading("Extremes"), _extremes(feeder)))
+    return page.section("Feeder", _verdict(view, feeder), overall, view.by_period(charts))
+
+
+def _profile(view: View) -> Block:
+    """The band in which each bus's voltage stays, over all steps and periods."""
+    table, traces = view.tables["feeder_buses"], []
+    buses = list(dict.fromkeys(table["bus"]))
+    for (plan,), rows in reversed(list(runs(table, "plan"))):
+        voltage = np.array(table["voltage_pu"][rows], dtype=float).reshape(-1, len(buses))
+        look = {"name": plan, "x": buses, "mode": "markers", "marker": {"color": PLANS[plan]}}
+        traces += [look | {"y": voltage.min(axis=0)}, look | {"y": voltage.max(axis=0)}]
+    title, names = "Lowest and highest voltage of each bus", {"type": "category", "nticks": 12}
+    return page.chart(title, traces, x="Bus", y="Per unit", xaxis=names)
 
 
 def _verdict(view: View, feeder: Summary) -> Block:
