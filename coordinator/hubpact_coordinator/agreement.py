@@ -140,7 +140,6 @@ class Agreement:
             trade_revenue=dict(zip(self.hubs, revenue.tolist(), strict=True)),
             price_bound=dict(self.price_bounds),
             network_bound=self.network_bound,
-            trades={hub: tuple(self.trade_of(hub).ravel().tolist()) for hub in self.hubs},
         )
 
 

@@ -179,7 +179,7 @@ class ByMarket:
             }
             case = market.case(case).model_copy(update={"exchange": exchange})
             envelopes = {hub: market.envelope(each) for hub, each in envelopes.items()}
-        planner = self.planners.make(case, market and market.number, options, watch)
+        planner = self.planners.make(case, market.number if market else None, options, watch)
         return planner.within(case, envelopes) if envelopes else planner
 
     def _alone_in(self, market: Market, planner: Planner, hub: str) -> Account | None:

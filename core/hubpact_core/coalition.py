@@ -1,4 +1,4 @@
-"""What settlement may know: total costs and trades, never a hub's loads or devices."""
+"""What settlement may know: total costs and revenues, never a hub's loads or devices."""
 
 from __future__ import annotations
 
@@ -51,5 +51,3 @@ class JointOutcome:
     For any coalition, the sum over its members plus `network_bound` is at most its cost.
     """
     network_bound: float = 0.0
-    trades: dict[str, tuple[float, ...]] = field(default_factory=dict)
-    """Net exports in kW, all carriers and steps in one order. They sharpen sampled shares."""

@@ -119,7 +119,7 @@ class ServiceFile(Generic[Keys]):
 def read(path: Path, kind: type[Keys], flags: Mapping[str, Any]) -> ServiceFile[Keys]:
     """A service file, or the one in a folder. Flags that were given replace its keys."""
     path, table = _table(path)
-    if (role := table.get("role")) != _ROLES[kind] and role in _ROLES.values():  # type: ignore[index]
+    if (role := table.get("role")) != _ROLES[kind] and role in _ROLES.values():
         raise InputError(Problem(str(path), "role", f"is {role}", f"Use `hubpact {role}`."))
     given = {key: value for key, value in flags.items() if value is not None and value is not False}
     if "key" in given:

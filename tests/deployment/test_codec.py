@@ -121,7 +121,7 @@ def test_fuzzed_input_is_a_valid_message_or_a_message_error():
         (SIGNAL, replace(OFFER, cost=1e300), "too large"),
         (m.Questions((SIGNAL, SIGNAL)), m.Answers((OFFER,)), "each question"),
         (m.Questions((SIGNAL,)), m.Answers((m.Bound(1.0),)), "no answer to Signal"),
-        (m.Open(), m.Opening(np.ones(3), np.ones(3)), "each carrier"),
+        (m.Open(), m.Opening(np.ones(3), np.ones(3), 1.0, 1.0), "each carrier"),
         (m.Confirm(GRID), m.Confirmation(1.0, 1.0, {}, GRID), "feeder"),
     ],
 )

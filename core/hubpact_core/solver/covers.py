@@ -40,7 +40,8 @@ class Covers:
             balances[column].append((row, value))
         loads = (rows.upper - rows.times(np.nan_to_num(program.lower, neginf=0.0))).tolist()
 
-        heads, tails = [], []
+        heads: list[tuple[float, ...]] = []
+        tails: list[tuple[float, ...]] = []
         for flow, binary, side, rule, rival in _conditions(program):
             for row, factor in balances[flow] if program.lower[flow] == 0 else ():
                 others = [(c, -v / factor) for c, v in entries[row] if c not in (flow, rival)]

@@ -177,11 +177,12 @@ class Solver(Relaxation):
             if not len(self.fractional(node.values)) and _promising(node, best, slack):
                 best = _cheaper(best, node if switches_only else self._completed(node))
             choice = self._branching(node.values) if _promising(node, best, slack) else None
-            for low, high in choice[1] if choice else ():
+            branch_on, ranges = choice or (0, [])
+            for low, high in ranges:
                 if nodes <= 0 or not _promising(node, best, slack):
                     break
                 nodes -= 1
-                column = indices([choice[0]])
+                column = indices([branch_on])
                 before = self.lower[column], self.upper[column]
                 self.set_bounds(column, max(low, before[0][0]), min(high, before[1][0]))
                 visit(self.relax(1))

@@ -113,9 +113,8 @@ class Relaxation:
     def twin(self) -> Self:
         """An independent copy that starts from the same rows, bounds and basis."""
         twin = copy.copy(self)
-        twin.cost, twin.lower, twin.upper, twin._place = (
-            each.copy() for each in (self.cost, self.lower, self.upper, self._place)
-        )
+        twin.cost, twin.lower, twin.upper = self.cost.copy(), self.lower.copy(), self.upper.copy()
+        twin._place = self._place.copy()
         twin._start(self._highs.getLp())
         if (basis := self._highs.getBasis()).valid:
             twin._highs.setBasis(basis)
@@ -201,7 +200,7 @@ class Relaxation:
     def row_prices(self) -> Floats:
         """What raising each row's bounds by one would cost at the last solution."""
         duals: Floats = np.append(self._highs.getSolution().row_dual, 0.0)
-        return duals[self._place] * self.cost_scale / self._row_scale
+        return np.asarray(duals[self._place] * self.cost_scale / self._row_scale)
 
     def branch(
         self,
@@ -242,7 +241,5 @@ class Relaxation:
         return Solution(self._values(highs), cost * self.cost_scale, bound * self.cost_scale)
 
     def _values(self, highs: Any) -> Floats:
-        return (
-            np.fromiter(highs.getSolution().col_value, float, self.program.size)
-            * self._column_scale
-        )
+        scaled = np.fromiter(highs.getSolution().col_value, float, self.program.size)
+        return np.asarray(scaled * self._column_scale)

@@ -49,7 +49,7 @@ class Central:
         agents = {hub: self.agents[hub].within(envelope) for hub, envelope in envelopes.items()}
         return Central(case, agents, self.options, self.executor)
 
-    def plan(self, members: Sequence[str], _: object = None) -> Agreement:
+    def plan(self, members: Sequence[str]) -> Agreement:
         deadline = time.monotonic() + (self.options.time_limit or math.inf)
         asked = self.options.gap
         gap = (GAP if len(members) > _FEW_HUBS else _FEW_HUBS_GAP) if asked is None else asked

@@ -166,7 +166,7 @@ class _Game:
         """
         players = list(self.players.values())
         models = {hub: player.agent.model for hub, player in self.players.items()}
-        model = join(self.case, models, {})
+        model = join(self.case, models)
         reach = np.concatenate([player.reach for player in players])
         solver = PenalisedSolver(Solver(model.program), model.trades.ravel(), reach)
         revenue = [p.marginal_revenue(trades[i], prices[i]) for i, p in enumerate(players)]

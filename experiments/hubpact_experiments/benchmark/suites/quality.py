@@ -38,8 +38,9 @@ class _Score:
 
 def quality(bench: Bench) -> Iterator[Row]:
     """Distance from the optimum, proven gap and rounds, on every reference case."""
+    known: dict[str, Any] = {}
     if bench.cases is None:
-        paths, known = [bench.generated(hubs) for hubs in (3, 5, 10)], {}
+        paths = [bench.generated(hubs) for hubs in (3, 5, 10)]
     else:
         paths, expected = sorted(bench.cases.glob("*.toml")), bench.cases / "expected.json"
         known = json.loads(expected.read_text()) if expected.is_file() else {}

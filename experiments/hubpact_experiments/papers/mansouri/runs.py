@@ -82,7 +82,7 @@ class Run:
 
     def exports(self, hub: str) -> Floats:
         """kW to the other hubs, by period and hour."""
-        return self.solved.agreement.trade_of(hub)[0].reshape(-1, self.solved.case.time.steps)
+        return self.solved.agreement.trade_of(hub)[:1].reshape(-1, self.solved.case.time.steps)
 
     def exported(self, hub: str, hours: slice) -> float:
         """kWh a year, net, in these hours of the day."""

@@ -63,7 +63,9 @@ def run(bench: Bench) -> Outcome:
         ),
         *_searches(found, searches),
     ]
-    by_season = {(season,): (cost, emitted[season]) for season, cost in EMISSION_COSTS.items()}
+    by_season: dict[tuple[str, ...], tuple[float, float]] = {
+        (season,): (cost, emitted[season]) for season, cost in EMISSION_COSTS.items()
+    }
     tables = [
         _table("table-5", "Table 5: the ten cases", CASES, found),
         Table.beside("table-6", "Table 6: emission costs of case 1", ["season"], by_season),
