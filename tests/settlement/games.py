@@ -64,5 +64,4 @@ def market(hubs, seed, scale=1.0):
         valuer,
         price_bound=priced,
         trade_revenue={hub: share - bill for hub, bill in priced.items()},
-        trades={hub: tuple(loads.mean(axis=0) - load) for hub, load in valuer.loads.items()},
     ), valuer

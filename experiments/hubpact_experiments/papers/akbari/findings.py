@@ -1,0 +1,91 @@
+"""The paper's claims, each set against the runs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hubpact_experiments.papers.akbari import printed
+from hubpact_experiments.papers.akbari.printed import COALITIONS, HUBS, Rows
+from hubpact_experiments.papers.akbari.runs import LOADS, MEASURES, Runs, game_of, shares_in
+from hubpact_experiments.papers.study import Finding
+
+_SYNTHETIC = "Its size rests on the synthetic loads and prices."
+
+
+def findings(runs: Runs) -> list[Finding]:
+    cost, emitted = runs.rows(), runs.rows("CO2")
+    return [*_printed_games(), *_costs(cost), *_emissions(emitted), *_sweeps(runs)]
+
+
+def _saving(rows: Rows, case: int, hubs: tuple[str, ...] = HUBS) -> float:
+    """Per cent of these hubs' figure alone, when all three cooperate."""
+    before, after = (
+        sum(rows[key][HUBS.index(hub)] for hub in hubs) for key in ((1, ()), (case, HUBS))
+    )
+    return 100 * (1 - after / before)
+
+
+def _printed_games() -> Iterator[Finding]:
+    for number, rows, unit in (6, printed.COST, "USD"), (7, printed.EMISSIONS, "kg"):
+        for case in (2, 3):
+            paper, ours = rows[case, HUBS], shares_in(game_of(rows, case), HUBS)
+            worst = np.abs(np.subtract(paper, ours)).max()
+            yield Finding(
+                f"Table {number}, case {case}: hub 1's share follows from the printed coalitions",
+                paper[0],
+                ours[0],
+                f"This needs no other data. No hub's share is off by more than {worst:.2f}.",
+                unit,
+            )
+
+
+def _costs(rows: Rows) -> Iterator[Finding]:
+    for case in (2, 3):
+        paper, ours = _saving(printed.COST, case), _saving(rows, case)
+        yield Finding(f"Table 6: case {case} saves", paper, ours, _SYNTHETIC, "%", neutral=0)
+    for hub in HUBS:
+        paper, ours = _saving(printed.COST, 3, (hub,)), _saving(rows, 3, (hub,))
+        yield Finding(f"Table 6: {hub} saves in case 3", paper, ours, _SYNTHETIC, "%", neutral=0)
+    paper, ours = (sum(each[2, HUBS]) - sum(each[3, HUBS]) for each in (printed.COST, rows))
+    yield Finding("Trading heat too saves more", paper, ours, _SYNTHETIC, "USD", neutral=0)
+    best = all(
+        sum(rows[case, HUBS]) <= sum(rows[case, members]) + 0.01
+        for case in (2, 3)
+        for members in COALITIONS
+    )
+    reason = "Any pair's plan is open to all three."
+    yield Finding("All three save more than any pair", None, None, reason, holds=best)
+
+
+def _emissions(rows: Rows) -> Iterator[Finding]:
+    reason = "Cost is minimised, and CO2 is a small part of it. " + _SYNTHETIC
+    for case in (2, 3):
+        paper, ours = _saving(printed.EMISSIONS, case), _saving(rows, case)
+        yield Finding(f"Table 7: case {case} emits less", paper, ours, reason, "%", neutral=0)
+    paper, ours = (sum(each[3, HUBS]) - sum(each[2, HUBS]) for each in (printed.EMISSIONS, rows))
+    reason = "The table says so, and the text the opposite. " + _SYNTHETIC
+    yield Finding("Table 7: case 3 emits more than case 2", paper, ours, reason, "kg", neutral=0)
+
+
+def _sweeps(runs: Runs) -> Iterator[Finding]:
+    cost, co2 = (
+        {load: runs.curves(load, measure) for load in LOADS} for measure in MEASURES.values()
+    )
+
+    def fall(curve: list[float]) -> float:
+        return 100 * (1 - curve[-1] / curve[0])
+
+    for load in LOADS:
+        claim = f"Fig. 10: moving a fifth of its {load} load saves hub 1 alone"
+        saved = fall(cost[load]["hub1 alone"])
+        yield Finding(claim, printed.RESPONSE_SAVING[load], saved, _SYNTHETIC, "%", neutral=0)
+    claim = "Fig. 10: moving power saves more than moving heat, alone and together"
+    more = all(fall(cost["power"][who]) > fall(cost["heating"][who]) for who in cost["power"])
+    reason = "Only the price of electricity changes over the day."
+    yield Finding(claim, None, None, reason, holds=more)
+    for load in LOADS:
+        claim = f"Fig. 11: together, moving the {load} load lowers emissions"
+        less = fall(co2[load]["together"])
+        yield Finding(claim, None, less, _SYNTHETIC, "%", holds=less > 0)
