@@ -85,6 +85,7 @@ class Links:
         self._loops = self._loop_rows(source - target)
         self._projector = self._new_projector()
         self._holding = False
+        self._barred = np.zeros_like(self._projector.closed)
 
     def _loop_rows(self, incidence: Floats) -> Floats:
         reactance = np.array([link.reactance or 0.0 for link in self.links])
@@ -129,9 +130,22 @@ class Links:
         self._projector.restart(np.asarray(both.any(axis=1)))
         return bool(both.any())
 
-    def release(self) -> None:
-        self._holding = False
-        self._projector.closed[:] = False
+    def bar(self, slot: int, column: int) -> None:
+        """Forbid one way of a lossy link, in the bound too. Call it before any projection."""
+        self._barred[slot, column] = self._projector.closed[slot, column] = True
+
+    def most_burnt(self, prices: Floats) -> tuple[float, int, tuple[int, int]]:
+        """Where the last projection gained most by using a link both ways.
+
+        Gives about what that was worth at `prices` (slots), the slot, and the link's two columns.
+        """
+        point = self._projector.point
+        both = np.minimum(point[:, self._lossy], point[:, self._backward])
+        worth = 2 * both * (1 - self._efficiency[self._lossy]) * np.abs(prices)[:, None]
+        if not worth.any():
+            return 0.0, 0, (0, 0)
+        slot, link = np.unravel_index(worth.argmax(), worth.shape)
+        return float(worth.max()), int(slot), (int(self._lossy[link]), int(self._backward[link]))
 
     def rows(self, supply: float = np.inf) -> Rows:
         """One slot's block. Its last columns are binaries, 1 where a lossy link runs forward.
@@ -164,6 +178,7 @@ class Links:
             return 0.0
         rows = self.rows(limits.sum()).repeated(self._slots)
         cost = np.concatenate([prices.ravel() / unit, np.zeros(len(rows.integrality))])
+        rows.column_upper[np.flatnonzero(self._barred.T)] = 0.0
         reach = np.repeat(limits, self._slots)
         return unit * float(cost @ minimise(cost, rows, -reach, reach, whole=False))
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from hubpact_coordinator.network import Network
+from hubpact_coordinator.network import TOLERANCE, Network, Way
 from hubpact_coordinator.rounds import Talk, expect
 from hubpact_core.arrays import Floats
 from hubpact_core.case.periods import slot_hours
@@ -61,11 +61,12 @@ class Market:
         """The worth of the last round's imbalance, or of the targets' move if that is more."""
         self.lane = 0
 
-    def fork(self, lane: int) -> Self:
+    def fork(self, lane: int, *barring: Way) -> Self:
         """A copy for another trial, which starts from the same prices and targets."""
         fork = copy.copy(self)
         fork.lane = lane
-        fork.network = Network(self._exchange, self.members, len(self.hours))
+        barred = (*self.network.barred, *barring)
+        fork.network = Network(self._exchange, self.members, len(self.hours), barred)
         return fork
 
     @property
@@ -156,7 +157,7 @@ class Market:
             least = np.where(self.traded, reluctance, np.inf).min(axis=0)
             reluctance = (reluctance / np.where(np.isfinite(least), least, 1.0)).clip(1.0, 1e7)
             self._carried = self.project(self.trades, reluctance / self.reach)
-            if not self.network.violations(self.trades, 0.01 * self.sizes):
+            if self._matched():
                 break
         return not self.network.violations(self.trades, self.sizes)
 
@@ -185,6 +186,13 @@ class Market:
             raise DeadEndError
         self.offers = [expect(Offer, hub, answers[hub]) for hub in self.members]
         self.trades = np.array([offer.trade for offer in self.offers])
+
+    def _matched(self) -> bool:
+        """Whether the offers are those that the network carries, well within its tolerance."""
+        missed = np.abs(self.trades - self._carried).sum(axis=0).max(axis=1)
+        smallest = np.where(self.sizes > 0, self.sizes, np.inf).min(axis=0)
+        rounding = 1e-9 * np.abs(self.trades).max(axis=(0, 2))
+        return bool((missed <= np.maximum(0.01 * TOLERANCE * smallest, rounding)).all())
 
     def _undecided(self) -> list[int]:
         return [i for i, offer in enumerate(self.offers) if not offer.decided]

@@ -7,7 +7,7 @@ with fewer hubs: the links stay, and the nodes of absent hubs become junctions.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,10 +23,24 @@ TOLERANCE = 1e-6
 """The mismatch allowed in a step, as a share of the carrier's smallest trade limit."""
 
 
+class Way(NamedTuple):
+    """One direction of a lossy link in one slot."""
+
+    carrier: int
+    slot: int
+    column: int
+
+
 class Network:
     """Pools and links of all carriers, in the order of `exchanges`; room on a feeder comes last."""
 
-    def __init__(self, exchanges: Mapping[str, Exchange], hubs: Sequence[str], slots: int) -> None:
+    def __init__(
+        self,
+        exchanges: Mapping[str, Exchange],
+        hubs: Sequence[str],
+        slots: int,
+        barred: Sequence[Way] = (),
+    ) -> None:
         self.carriers, self.hubs, self.slots = tuple(exchanges), tuple(hubs), slots
         self._links: dict[int, Links] = {}
         for index, exchange in enumerate(exchanges.values()):
@@ -35,6 +49,9 @@ class Network:
                 from hubpact_coordinator import links
 
                 self._links[index] = links.Links(exchange.links, hubs, slots)
+        self.barred = tuple(barred)
+        for way in barred:
+            self._links[way.carrier].bar(way.slot, way.column)
         self._room: RoomLimits | None = None
         self._energy = len(self.carriers)
         if self.carriers[-len(HEADROOM) :] == HEADROOM:
@@ -72,10 +89,17 @@ class Network:
         fixed = [links.hold_directions() for links in self._links.values()]
         return any(fixed)
 
-    def release(self) -> None:
-        """Free all directions again."""
-        for links in self._links.values():
-            links.release()
+    def branching(self, prices: Floats) -> tuple[float, tuple[Way, ...]]:
+        """Both ways of the link that gained most by running both, and about what it gained.
+
+        Every plan leaves one of the two unused. `prices` are for a kW in each slot.
+        """
+        best: tuple[float, tuple[Way, ...]] = (0.0, ())
+        for index, links in self._links.items():
+            worth, slot, columns = links.most_burnt(np.abs(prices[:, index]).mean(axis=0))
+            if worth > best[0]:
+                best = worth, tuple(Way(index, slot, column) for column in columns)
+        return best
 
     def bound(self, prices: Floats, limits: Floats) -> float:
         """The least sum(prices * exports) over the relaxed network, with |exports| <= limits."""

@@ -7,6 +7,7 @@ try. Most communities need only the root and its dive.
 
 from __future__ import annotations
 
+import copy
 import heapq
 import itertools
 from collections.abc import Callable, Mapping, Sequence
@@ -24,11 +25,20 @@ from hubpact_core.wire.messages import Proposal, Propose
 
 VARIATIONS = 4
 SHUFFLES = 2
+PROGRESS = 0.1
+"""A gain below this share of the slack is not followed up, so that branching gets its turn."""
+POLISH = 30
+"""How much calmer the market must get before it is balanced a second time."""
+OVERTIME = 60
+"""The rounds that trials under way may take beyond the last one in which any may start."""
 
 
 @dataclass(frozen=True)
 class Effort:
-    """Shares are of the coalition's turnover: its hubs' costs alone, without their signs."""
+    """Shares are of the coalition's turnover: its hubs' costs alone, without their signs.
+
+    Gaps are of the best plan's cost instead, where that is less.
+    """
 
     gap: float
     """The share within which a proven plan ends the search."""
@@ -94,7 +104,11 @@ class Search:
     @property
     def slack(self) -> float:
         """How far above its bound a plan may be and still end the search."""
-        return self.effort.gap * (min(abs(self.cost), self.turnover) + 1e-6 * self.turnover)
+        return self.effort.gap * self._scale
+
+    @property
+    def _scale(self) -> float:
+        return min(abs(self.cost), self.turnover) + 1e-6 * self.turnover
 
     @property
     def proven(self) -> bool:
@@ -102,12 +116,13 @@ class Search:
 
     @property
     def finished(self) -> bool:
-        return self.stopped or self.proven
+        overdue = self._rounds - OVERTIME > self.effort.last_rounds and bool(self.candidates)
+        return self.stopped or self.proven or overdue
 
     def start(self, lane: int) -> Talk[None] | None:
         if self._rounds and self._outlook - self.lower_bound <= self.slack:
             return None
-        tolerable = self.cost - self.lower_bound <= self.effort.tolerable_gap * self.turnover
+        tolerable = self.cost - self.lower_bound <= self.effort.tolerable_gap * self._scale
         if self._rounds > (self.effort.rounds if tolerable else self.effort.last_rounds):
             return None
         while self._tasks:
@@ -148,7 +163,7 @@ class Search:
             return
         if (bound := sum(terms.values()) + network) > node.bound:
             node.bound = bound
-            if not node.restrictions:
+            if node is self.root:
                 self.terms = terms, network
 
     def _split(self, node: Node, market: Market) -> Talk[None]:
@@ -157,21 +172,29 @@ class Search:
         hubs = hubs or [hub for hub in offers if not offers[hub].deliverable]
         hubs = sorted(hubs, key=lambda hub: -abs(offers[hub].cost))[:4]
         proposals = yield from _propose(hubs, Propose(market.lane, "split"))
-        if not proposals:
-            return
         floor = 1e-7 * self.turnover
-        hub = max(proposals, key=lambda h: np.prod(np.maximum(proposals[h].losses, floor)))
+        strengths = {h: np.prod(np.maximum(each.losses, floor)) for h, each in proposals.items()}
+        worth, ways = market.network.branching(market.prices * market.hours)
+        if worth > floor and (worth / 2) ** 2 > max(strengths.values(), default=0.0):
+            parts = [(node.restrictions, node.market.fork(0, way)) for way in ways]
+        elif proposals:
+            hub = max(strengths, key=strengths.__getitem__)
+            had = node.restrictions.get(hub, ())
+            parts = [
+                ({**node.restrictions, hub: (*had, number)}, node.market)
+                for number in proposals[hub].restrictions
+            ]
+        else:
+            return
         self.leaves.remove(node)
-        for number in proposals[hub].restrictions:
-            added = {hub: (*node.restrictions.get(hub, ()), number)}
-            child = Node({**node.restrictions, **added}, node.bound, node.market)
-            self.leaves.append(child)
+        for restrictions, start in parts:
+            self.leaves.append(child := Node(restrictions, node.bound, start))
             self._queue(1, child, partial(self._visit, child))
 
     def _dive(self, market: Market, *, first: bool = False, seed: int = 0) -> Talk[None]:
         calm = self.effort.calm * self.turnover
         held = yield from self._watch(market, "commit", dive.commit(market, 2 * calm, self.hurry))
-        if (key := (seed, *sorted(held.items()))) in self._tried:
+        if (key := (seed, market.network.barred, *sorted(held.items()))) in self._tried:
             return
         self._tried.add(key)
         if first:
@@ -185,14 +208,27 @@ class Search:
 
         if not (yield from self._watch(market, "narrow", dive.narrow(market, calm / 3, hopeless))):
             return
-        if market.estimate < self.cost and market.estimate - self.lower_bound > self.slack:
-            yield from self._queue_neighbours(start, held, seed)
+        before, proposals = self.cost, dict[str, Proposal]()
+        if self.lower_bound + self.slack < market.estimate < before:
+            proposals = yield from _propose(start.members, Propose(start.lane, "vary"))
+        unbalanced = copy.copy(market)
+        cost = yield from self._finish(market)
+        if cost < before - self.slack * PROGRESS:
+            self._queue_neighbours(start, held, proposals, seed)
+        # Where balancing was dear, the trades had not settled yet.
+        worthwhile = unbalanced.estimate < self.cost - self.slack * PROGRESS
+        if worthwhile and (yield from dive.narrow(unbalanced, calm / POLISH, lambda: False)):
+            yield from self._finish(unbalanced)
+
+    def _finish(self, market: Market) -> Talk[float]:
         found = yield from self._watch(market, "balance", dive.finish(market))
         if found and found.cost < self.cost:
             self.candidates.append(found)
+        return found.cost if found else np.inf
 
-    def _queue_neighbours(self, start: Market, held: Mapping[str, int], seed: int) -> Talk[None]:
-        proposals = yield from _propose(start.members, Propose(start.lane, "vary"))
+    def _queue_neighbours(
+        self, start: Market, held: Mapping[str, int], proposals: Mapping[str, Proposal], seed: int
+    ) -> None:
         ranked = sorted(
             (loss, hub, number)
             for hub, proposal in proposals.items()

@@ -64,8 +64,6 @@ def test_a_lossy_link_burns_heat_only_until_directions_are_held():
     held = pipe.project(wanted, weights)
     assert held.ravel() == pytest.approx([sent, -0.8 * sent])
     assert pipe.violations(held, limits(2)) == []
-    pipe.release()
-    assert pipe.project(wanted, weights) == pytest.approx(wanted)
 
 
 def test_flows_and_violations():

@@ -12,6 +12,10 @@ from hubpact_experiments.papers.akbari.runs import LOADS, MEASURES, Runs, game_o
 from hubpact_experiments.papers.study import Finding
 
 _SYNTHETIC = "Its size rests on the synthetic loads and prices."
+_POWER_ONLY = (
+    "With one price to buy and sell at, trading power saves only the transformers' losses, in "
+    "hours when one hub sells while another buys. That rests on the synthetic loads."
+)
 
 
 def findings(runs: Runs) -> list[Finding]:
@@ -42,9 +46,9 @@ def _printed_games() -> Iterator[Finding]:
 
 
 def _costs(rows: Rows) -> Iterator[Finding]:
-    for case in (2, 3):
+    for case, reason in (2, _POWER_ONLY), (3, _SYNTHETIC):
         paper, ours = _saving(printed.COST, case), _saving(rows, case)
-        yield Finding(f"Table 6: case {case} saves", paper, ours, _SYNTHETIC, "%", neutral=0)
+        yield Finding(f"Table 6: case {case} saves", paper, ours, reason, "%", neutral=0)
     for hub in HUBS:
         paper, ours = _saving(printed.COST, 3, (hub,)), _saving(rows, 3, (hub,))
         yield Finding(f"Table 6: {hub} saves in case 3", paper, ours, _SYNTHETIC, "%", neutral=0)
@@ -88,4 +92,5 @@ def _sweeps(runs: Runs) -> Iterator[Finding]:
     for load in LOADS:
         claim = f"Fig. 11: together, moving the {load} load lowers emissions"
         less = fall(co2[load]["together"])
-        yield Finding(claim, None, less, _SYNTHETIC, "%", holds=less > 0)
+        reason = "The emission factors are the same in every hour, so only a change of plant helps."
+        yield Finding(claim, None, less, reason, "%", holds=less > 0.01)
