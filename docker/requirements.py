@@ -4,7 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
-NOT_FOR_SERVICES = {"jinja2", "mesa", "networkx", "openpyxl", "pandas", "plotly", "pyarrow"}
+NOT_FOR_SERVICES = {"mesa", "networkx", "openpyxl", "pandas", "plotly", "pyarrow"}
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 for requirement in project["dependencies"]:

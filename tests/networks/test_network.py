@@ -66,6 +66,22 @@ def test_a_lossy_link_burns_heat_only_until_directions_are_held():
     assert pipe.violations(held, limits(2)) == []
 
 
+def test_branching_on_a_lossy_link_leaves_each_way_and_tightens_the_bound():
+    pipe, paid_to_burn = network(PIPE, "ab"), column(-1, -1)
+    pipe.project(column(4, 1), column(1, 1))
+    worth, ways = pipe.branching(paid_to_burn)
+    # 13.3 kW one way and 11.7 the other lose 5 kW, of which 2 x 0.2 x 11.7 by going both ways.
+    assert worth == pytest.approx(0.4 * 35 / 3)
+    halves = [Network({"heat": Exchange(links=PIPE)}, "ab", 1, [way]) for way in ways]
+    sent = [half.project(column(4, -4), column(1, 1))[0, 0, 0] for half in halves]
+    assert sent == pytest.approx([0, 7.2 / 1.64])
+    # Exporting at most 2 kW each, both ways burn all 4. One way burns only 0.2 of 2.
+    assert pipe.bound(paid_to_burn, limits(2, 2.0)) == pytest.approx(-4)
+    assert [half.bound(paid_to_burn, limits(2, 2.0)) for half in halves] == pytest.approx(
+        [-0.4] * 2
+    )
+
+
 def test_flows_and_violations():
     grid = network(TRIANGLE)
     assert grid.flows(column(30, -30, 0))["heat"].ravel() == pytest.approx([20, -10, 10])

@@ -24,6 +24,7 @@ _MEASURED: tuple[Callable[[Bench], Iterable[Row]], ...] = (
     speed.delay,
     speed.week,
     speed.memory,
+    speed.rolling,
     quality.quality,
     quality.days,
     settlement.coalitions,

@@ -1,7 +1,7 @@
 """The papers' studies, run from bundled case files and set beside the printed figures.
 
 A study is a subpackage that holds its case files and defines `STUDY`, a `study.Study`. It is found
-by its folder's name. Its page under docs/papers/ is the summary.md that `hubpact reproduce` writes.
+by its folder's name.
 """
 
 from __future__ import annotations

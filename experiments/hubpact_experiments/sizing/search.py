@@ -64,7 +64,7 @@ def size_by_evolution(
 ) -> tuple[Solved, Search]:
     """The verified plan at the best sizes found, bounded by the relaxation of the whole problem."""
     choices = open_choices(case)
-    if not choices or getattr(case, "feeder", None) is not None:
+    if not choices or case.feeder is not None:
         cause = "takes no feeder" if choices else "has no size left to choose"
         raise InputError(Problem("", "solver", f"a genetic algorithm {cause}", "Use milp."))
     problem = _Dispatch.of(case, choices, options.gap or DEFAULT_GAP)

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from hubpact_experiments.benchmark.bench import Bench, Row, Timed, require
+from hubpact_settlement.ledger import Ledger
 
 _UNSETTLED = ("--settle", "none")
 _DELAY = 0.05
+_DAYS = 30
 
 
 def _told(run: Timed) -> str:
@@ -54,19 +56,40 @@ def scale(bench: Bench) -> Iterator[Row]:
 def memory(bench: Bench) -> Iterator[Row]:
     """The peak memory of all processes for 300 generated hubs."""
     require("psutil")
-    import psutil  # type: ignore[import-untyped, unused-ignore]
+    sizes = [0]
+    run = bench.run(bench.generated(300), *_UNSETTLED, watch=lambda pid: sizes.append(_bytes(pid)))
+    yield Row("peak memory for 300 hubs", max(sizes) / 1e9, "GB", _told(run), at_most=4)
 
-    totals = [0]
+
+def rolling(bench: Bench) -> Iterator[Row]:
+    """Thirty days of `baltimore`, each settled, with a look-ahead of six hours and --gap 0.005."""
+    require("psutil")
+    case, out, peaks = bench.case("baltimore", 5), bench.folder / "days", [0] * (_DAYS + 1)
 
     def watch(pid: int) -> None:
-        with suppress(psutil.Error):
-            family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
-            # The proportional size counts shared libraries once; only Linux has it.
-            sizes = [process.memory_full_info() for process in family]
-            totals.append(sum(getattr(size, "pss", size.rss) for size in sizes))
+        day = len(list(out.glob("*/summary.json")))
+        peaks[day] = max(peaks[day], _bytes(pid))
 
-    run = bench.run(bench.generated(300), *_UNSETTLED, watch=watch)
-    yield Row("peak memory for 300 hubs", max(totals) / 1e9, "GB", _told(run), at_most=4)
+    flags = ("--days", str(_DAYS), "--look-ahead", "6", "--gap", "0.005", "--quiet")
+    seconds = bench.python("hubpact", "roll", case, "--out", out, *flags, watch=watch)
+    ledger = Ledger(out)
+    yield Row("days in the ledger", len(ledger.runs()), "", f"{seconds:.0f} s", at_least=_DAYS)
+    yield Row("faults in the books", len(ledger.verify()), at_most=0)
+    for first in range(0, _DAYS, 10):
+        peak = max(peaks[first : first + 10]) / 1e6
+        yield Row(f"peak memory, days {first + 1} to {first + 10}", peak, "MB")
+
+
+def _bytes(pid: int) -> int:
+    """The memory of a process and its descendants; 0 if one ends while it is being counted."""
+    import psutil  # type: ignore[import-untyped, unused-ignore]
+
+    with suppress(psutil.Error):
+        family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
+        # The proportional size counts shared libraries once; only Linux has it.
+        sizes = [process.memory_full_info() for process in family]
+        return sum(getattr(size, "pss", size.rss) for size in sizes)
+    return 0
 
 
 def week(bench: Bench) -> Iterator[Row]:
