@@ -48,8 +48,8 @@ STUDY = Study(
     ),
     errors=(
         "Equation (20) lets the transformer make energy. We use losses each way.",
-        "The bills of case 3 are not stable: hubs 2 and 3 pay 4,044.6 in Table 6, and 4,030.1 on "
-        "their own. The paper does not notice.",
+        "The bills of case 3 are not stable: hubs 2 and 3 would gain about 14.6 by leaving. The "
+        "paper does not notice.",
         "The text has case 3 emit less than case 2 in every coalition. Table 7 has it emit more "
         "in every one.",
         "Equation (6) lowers a module's voltage from 0 °C, where data sheets start at 25 °C. We "
