@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -74,6 +75,15 @@ def narrow(market: Market, calm: float, hopeless: Callable[[], bool]) -> Talk[bo
         if market.diverged or hopeless():
             return False
     return True
+
+
+def polish(market: Market, calm: float) -> Talk[Market]:
+    """Let the trades settle further. ADMM spirals in, so this ends in the calmest state met."""
+    market.impatient, states = True, list[Market]()
+    while len(states) < NARROW_ROUNDS and not (states and states[-1].unrest <= calm):
+        yield from market.step("narrow")
+        states.append(copy.copy(market))
+    return min(states, key=lambda state: state.unrest)
 
 
 def finish(market: Market) -> Talk[Candidate | None]:

@@ -60,6 +60,8 @@ class Market:
         self.unrest = np.inf
         """The worth of the last round's imbalance, or of the targets' move if that is more."""
         self.lane = 0
+        self.impatient = False
+        """Whether an imbalance that lingers stiffens every hub, so that its price moves faster."""
 
     def fork(self, lane: int, *barring: Way) -> Self:
         """A copy for another trial, which starts from the same prices and targets."""
@@ -123,8 +125,10 @@ class Market:
         # A hub that stood still will not take up any imbalance. Stiffening it leaves more to
         # those that will, and where all stand still it speeds up the price.
         still = np.abs(self.trades - before) < 1e-6 * self.reach
+        had, self._carried = before - self._carried, self.project(self.trades, weights)
+        if self.impatient:
+            still |= (self.trades - self._carried) * had > had**2 / 4
         self.stiffening = (self.stiffening * np.where(still, 2.0, 0.5)).clip(1.0, MOST_STIFFENING)
-        self._carried = self.project(self.trades, weights)
         moved = self._worth(self.targets - aimed)
         self.unrest = max(self._worth(self.trades - self._carried), moved / 2)
 

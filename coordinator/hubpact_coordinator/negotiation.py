@@ -26,9 +26,7 @@ from hubpact_core.case.public import PublicCase
 from hubpact_core.errors import InfeasibleError
 from hubpact_core.wire.messages import Confirm, Hubs, Open, Opening
 
-EFFORT = Effort(
-    gap=5e-4, root_rounds=30, calm=1e-3, rounds=110, tolerable_gap=4.5e-3, last_rounds=320
-)
+EFFORT = Effort(gap=5e-4, root_rounds=30, calm=1e-3, patience={0: 110, 4.5e-3: 320})
 ROUNDS_FOR_A_GAP = 2000
 MOST_LANES = 8
 TRADES_A_ROUND = 2000
@@ -108,8 +106,8 @@ class Negotiation:
         rounds = ROUNDS_FOR_A_GAP if limit is None else sys.maxsize
         gap = EFFORT.gap if gap is None else gap
         calm = float(np.clip(2 * gap, 2e-5, 5e-3))
-        patience = EFFORT.root_rounds * (1 if gap >= EFFORT.gap else 3)
-        return Effort(gap, patience, calm, rounds, gap, rounds)
+        root_rounds = EFFORT.root_rounds * (1 if gap >= EFFORT.gap else 3)
+        return Effort(gap, root_rounds, calm, {0: rounds})
 
     def _confirmed_plan(self) -> Candidate:
         """The best candidate that every hub confirms against its full MILP."""

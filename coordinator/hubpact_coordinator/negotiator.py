@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher, total_emissions
@@ -14,10 +15,12 @@ from hubpact_core.coalition import CoalitionValue
 from hubpact_core.envelope import Envelope
 from hubpact_core.wire.messages import Hubs, Open
 
-FEW_HUBS = 6
-CAREFUL = Effort(gap=1e-3, root_rounds=25, calm=1e-3, rounds=0, tolerable_gap=5e-3, last_rounds=80)
-BRISK = Effort(gap=2e-3, root_rounds=12, calm=5e-3, rounds=0, tolerable_gap=1e-2, last_rounds=60)
-"""For the coalitions of few hubs and of many. Of many, each weighs little in a Shapley value."""
+EFFORTS = {
+    4: Effort(gap=1e-3, root_rounds=25, calm=1e-3, patience={0: 110, 2.5e-3: 320}),
+    6: Effort(gap=1e-3, root_rounds=25, calm=1e-3, patience={5e-3: 80, 2e-2: 300}),
+    math.inf: Effort(gap=2e-3, root_rounds=12, calm=5e-3, patience={1e-2: 60, 4e-2: 200}),
+}
+"""For the coalitions of up to so many hubs. The more there are, the less each weighs in a bill."""
 
 
 class Negotiator:
@@ -43,7 +46,7 @@ class Negotiator:
         involved = {hub for members in coalitions for hub in members}
         opens = {hub: Open(self.envelopes.get(hub)) for hub in grand.hubs if hub in involved}
         openings = open_hubs(self.hubs, opens)
-        effort = CAREFUL if len(grand.hubs) <= FEW_HUBS else BRISK
+        effort = next(each for most, each in EFFORTS.items() if len(grand.hubs) <= most)
         searches = []
         for members in coalitions:
             market = Market(self.case, {hub: openings[hub] for hub in members})

@@ -35,21 +35,15 @@ OVERTIME = 60
 
 @dataclass(frozen=True)
 class Effort:
-    """Shares are of the coalition's turnover: its hubs' costs alone, without their signs.
-
-    Gaps are of the best plan's cost instead, where that is less.
-    """
+    """Shares are of the best plan's cost, and at most of the hubs' costs alone without signs."""
 
     gap: float
     """The share within which a proven plan ends the search."""
     root_rounds: int
     calm: float
     """The share of unrest at which ADMM counts as converged."""
-    rounds: int
-    """No trial starts after this many rounds, ..."""
-    tolerable_gap: float
-    last_rounds: int
-    """... or after this many while the gap is above `tolerable_gap`."""
+    patience: Mapping[float, int]
+    """While the gap is above such a share, trials may start until that round."""
 
 
 @dataclass(eq=False)
@@ -111,19 +105,24 @@ class Search:
         return min(abs(self.cost), self.turnover) + 1e-6 * self.turnover
 
     @property
+    def _calm(self) -> float:
+        return self.effort.calm * max(self._scale, self.turnover / 10)
+
+    @property
     def proven(self) -> bool:
         return self.cost - self.lower_bound <= self.slack
 
     @property
     def finished(self) -> bool:
-        overdue = self._rounds - OVERTIME > self.effort.last_rounds and bool(self.candidates)
-        return self.stopped or self.proven or overdue
+        overdue = self._rounds - OVERTIME > max(self.effort.patience.values())
+        return self.stopped or self.proven or (overdue and bool(self.candidates))
 
     def start(self, lane: int) -> Talk[None] | None:
         if self._rounds and self._outlook - self.lower_bound <= self.slack:
             return None
-        tolerable = self.cost - self.lower_bound <= self.effort.tolerable_gap * self._scale
-        if self._rounds > (self.effort.rounds if tolerable else self.effort.last_rounds):
+        gap = (self.cost - self.lower_bound) / self._scale
+        allowed = (rounds for above, rounds in self.effort.patience.items() if gap > above)
+        if self._rounds > max(allowed, default=0):
             return None
         while self._tasks:
             task = heapq.heappop(self._tasks)
@@ -192,7 +191,7 @@ class Search:
             self._queue(1, child, partial(self._visit, child))
 
     def _dive(self, market: Market, *, first: bool = False, seed: int = 0) -> Talk[None]:
-        calm = self.effort.calm * self.turnover
+        calm = self._calm
         held = yield from self._watch(market, "commit", dive.commit(market, 2 * calm, self.hurry))
         if (key := (seed, market.network.barred, *sorted(held.items()))) in self._tried:
             return
@@ -216,9 +215,8 @@ class Search:
         if cost < before - self.slack * PROGRESS:
             self._queue_neighbours(start, held, proposals, seed)
         # Where balancing was dear, the trades had not settled yet.
-        worthwhile = unbalanced.estimate < self.cost - self.slack * PROGRESS
-        if worthwhile and (yield from dive.narrow(unbalanced, calm / POLISH, lambda: False)):
-            yield from self._finish(unbalanced)
+        if unbalanced.estimate < self.cost - self.slack * PROGRESS:
+            yield from self._finish((yield from dive.polish(unbalanced, calm / POLISH)))
 
     def _finish(self, market: Market) -> Talk[float]:
         found = yield from self._watch(market, "balance", dive.finish(market))
@@ -249,7 +247,7 @@ class Search:
             yield from self._dive(market, seed=seed)
 
     def _converge(self, market: Market, most: int) -> Talk[None]:
-        return dive.converge(market, self.effort.calm * self.turnover, most, self.hurry)
+        return dive.converge(market, self._calm, most, self.hurry)
 
     def _queue(
         self, kind: int, node: Node, run: Callable[[int], Talk[None]], key: float | None = None

@@ -138,7 +138,7 @@ def test_a_negotiation_repeats_exactly_on_a_model_built_once(monkeypatch):
 
 
 def test_a_wider_gap_takes_fewer_rounds():
-    quick, careful = (agree(random_community(2), gap=gap) for gap in (0.05, 1e-5))
+    quick, careful = (agree(random_community(2), gap=gap) for gap in (0.05, None))
     assert quick.status == "gap_reached"
     assert quick.rounds < careful.rounds
     assert careful.gap <= quick.gap <= 0.05
