@@ -94,7 +94,9 @@ class Lane:
             return None
         slack = max(COMMIT_GAP * abs(root.cost), 1e-6 * solver.cost_scale)
         found, _ = solver.explore(root, slack, COMMIT_NODES, switches_only=True)
-        found = found or solver.branch(solver.program.switches, slack, None, np.inf)
+        if found is None and solver.is_vast(root):
+            found = solver.plunge(root)
+        found = found or solver.branch(solver.program.switches, slack, None, np.inf, HUB_NODES)
         if found is not None:
             solver.hold(found.values, np.zeros_like(solver.enforced))
         return found

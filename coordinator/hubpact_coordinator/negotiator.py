@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher, total_emissions
 from hubpact_coordinator.market import Market
@@ -21,6 +22,8 @@ EFFORTS = {
     math.inf: Effort(gap=2e-3, root_rounds=12, calm=5e-3, patience={1e-2: 60, 4e-2: 200}),
 }
 """For the coalitions of up to so many hubs. The more there are, the less each weighs in a bill."""
+LONG_HORIZON = 200
+"""With more steps, a solve is slow and one more branch gains next to nothing."""
 
 
 class Negotiator:
@@ -47,6 +50,9 @@ class Negotiator:
         opens = {hub: Open(self.envelopes.get(hub)) for hub in grand.hubs if hub in involved}
         openings = open_hubs(self.hubs, opens)
         effort = next(each for most, each in EFFORTS.items() if len(grand.hubs) <= most)
+        lanes = MOST_LANES
+        if grand.trades.shape[2] > LONG_HORIZON:
+            effort, lanes = replace(EFFORTS[math.inf], patience={4e-2: 60}), 1
         searches = []
         for members in coalitions:
             market = Market(self.case, {hub: openings[hub] for hub in members})
@@ -54,7 +60,7 @@ class Negotiator:
             market.prices = grand.prices[places]
             market.targets = market.project(grand.trades[places], market.weights)
             searches.append(start_search(market, grand.alone, effort))
-        converse(self.hubs, searches, MOST_LANES, lambda: None)
+        converse(self.hubs, searches, lanes, lambda: None)
         return [
             _value(members, search) for members, search in zip(coalitions, searches, strict=True)
         ]

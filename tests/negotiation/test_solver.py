@@ -86,3 +86,21 @@ def test_huge_limits_that_stand_for_none_do_not_leak():
         "load": demand("heat", 2),
     }
     assert solve_hub(devices).cost == approx(60)
+
+
+def test_hundreds_of_open_switches_are_rounded_into_a_plan_with_a_true_bound():
+    # The unit's minimum is three times the load, so the relaxation keeps it partly on throughout.
+    tank = {"kind": "storage", "carrier": "heat", "capacity": 90}
+    devices = {
+        "gas": supply("gas", 1),
+        "backup": supply("heat", 3),
+        "unit": CHP | {"start_cost": 1, "min_output": 60},
+        "tank": tank | {"charge_limit": 60, "discharge_limit": 60, "charge_efficiency": 0.9},
+        "load": demand("heat", 20),
+    }
+    solver = Solver(program_of(case_table({"site": {"devices": devices}}, steps=600)))
+    assert solver.is_vast(solver.relax())
+    found = solver.optimise(nodes=1)
+    assert not len(solver.fractional(found.values))
+    assert not solver.broken(found.values).any()
+    assert 600 * 20 <= found.bound <= found.cost <= 600 * 20 * 3

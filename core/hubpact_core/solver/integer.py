@@ -27,6 +27,9 @@ _NO_FLOW = 1e-6
 _DEEP_CUT = 1e-6
 _WARM_NODES = 60
 _LIMITED_SEARCHES = 4
+_VAST = 250
+_PLUNGES = 8
+"""One in so many of the undecided switches is rounded at a time."""
 HUB_NODES = 500
 """For one hub's MILP. Heat that is worth less than nothing turns a tank's charging hours into a
 subset-sum problem, whose last digits no search proves. Unlike a time limit, this one repeats."""
@@ -144,6 +147,10 @@ class Solver(Relaxation):
             return None
         slack = max(slack, gap * abs(root.cost), 1e-6 * self.cost_scale)
         best, bound = self.explore(root, slack, _WARM_NODES)
+        if best is None and self.is_vast(root):
+            best = self.plunge(root)
+            if best is not None and nodes:
+                return replace(best, bound=bound)
         searches = 0
         while bound < np.inf and (best is None or best.cost - bound > slack):
             left = deadline - time.monotonic()
@@ -162,6 +169,31 @@ class Solver(Relaxation):
                 best = best or relaxed
                 break
         return None if best is None else replace(best, bound=min(bound, best.cost))
+
+    def is_vast(self, root: Solution) -> bool:
+        """Whether so much is undecided that a search of limited nodes would settle nothing."""
+        return len(self.fractional(root.values)) > _VAST
+
+    def plunge(self, root: Solution) -> Solution | None:
+        """A solution with no search: round the clearest switches, solve again, and go on."""
+        with self.trial():
+            node = self.untangle(root)
+            while node is not None and len(undecided := self.fractional(node.values)):
+                self.release_idle(node.values)
+                doubt = 0.5 - np.abs(node.values[undecided] % 1 - 0.5)
+                clearest = undecided[np.argsort(doubt)[: 1 + len(undecided) // _PLUNGES]]
+                node = self._rounded(clearest, node.values[clearest])
+            return node and self._completed(node)
+
+    def _rounded(self, columns: Indices, values: Floats) -> Solution | None:
+        """Hold the columns at the first rounding that leaves a solution; at worst, only one."""
+        lower, upper = self.lower[self.integers], self.upper[self.integers]
+        for count, whole in (None, np.round), (None, np.floor), (1, np.floor), (1, np.ceil):
+            self.set_bounds(columns[:count], whole(values[:count]), whole(values[:count]))
+            if (found := self.untangle(self.relax(1))) is not None:
+                return found
+            self.set_bounds(self.integers, lower, upper)
+        return None
 
     def explore(
         self, root: Solution, slack: float, nodes: int, *, switches_only: bool = False

@@ -65,6 +65,11 @@ def _highs(**options: float | str) -> Any:
     return highs
 
 
+def _solved(highs: Any) -> bool:
+    found = highs.getInfo().primal_solution_status
+    return bool(found == highspy.SolutionStatus.kSolutionStatusFeasible)
+
+
 class Relaxation:
     """A program without its integrality.
 
@@ -213,7 +218,7 @@ class Relaxation:
         """Solve with `integers` integral, to within `slack` of the least cost.
 
         A second instance does the branching, so this one keeps its basis. After `seconds`, or
-        after `nodes` nodes if there is a `start`, the best solution so far is returned.
+        after `nodes` nodes once there is a solution, the best solution so far is returned.
         """
         small = _SMALL_MILP if len(integers) <= _SMALL_MILP_INTEGERS else {}
         highs = _highs(
@@ -222,18 +227,26 @@ class Relaxation:
         highs.passModel(self._highs.getLp())
         kinds = np.full(len(integers), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
         highs.changeColsIntegrality(len(integers), integers, kinds)
+        highs.setOptionValue("mip_max_nodes", nodes or highspy.kHighsIInf)
         if start is not None:
-            highs.setOptionValue("mip_max_nodes", nodes or highspy.kHighsIInf)
             every = indices(np.arange(self.program.size))
             highs.setSolution(len(every), every, start.values / self._column_scale)
         highs.run()
         if highs.getModelStatus() in _NO_SOLUTION:
             highs.setOptionValue("presolve", "off")
             highs.run()
+        if (
+            start is None
+            and highs.getModelStatus() == _STATUS.kSolutionLimit
+            and not _solved(highs)
+        ):
+            highs.setOptionValue("mip_max_nodes", highspy.kHighsIInf)
+            highs.setOptionValue("mip_max_improving_sols", 1)
+            highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         if status in _NO_SOLUTION:
             return None
-        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        if not _solved(highs):
             if start is not None:
                 return replace(start, bound=-np.inf)
             raise HubpactError(f"HiGHS found no schedule: {highs.modelStatusToString(status)}")

@@ -20,6 +20,7 @@ from hubpact_core.solver.integer import Solver
 from hubpact_core.solver.linear import Solution
 from hubpact_experiments.central.model import CommunityModel
 
+_ALONE_NODES = 10_000
 _LARGE = 5000
 """Columns from which a hub's price bound comes from its relaxation, not from its MILP."""
 
@@ -53,7 +54,7 @@ class Member:
     def alone(self, gap: float, seconds: float) -> Scheduled | None:
         solver = Solver(self.model.program)
         solver.set_bounds(self.model.trades.ravel(), 0.0, 0.0)
-        found = on_curves(solver, solver.optimise(gap, seconds=seconds))
+        found = on_curves(solver, solver.optimise(gap, seconds=seconds, nodes=_ALONE_NODES))
         return None if found is None else self.account(found.values, found.bound)
 
     def price_bound(self, prices: Floats, gap: float, seconds: float) -> float:
