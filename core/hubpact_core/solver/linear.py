@@ -200,12 +200,14 @@ class Relaxation:
     def reduced_costs(self) -> Floats:
         """What one more unit of each column would cost at the last solution."""
         duals = np.array(self._highs.getSolution().col_dual, dtype=float)
-        return duals * self.cost_scale / self._column_scale
+        costs: Floats = duals * self.cost_scale / self._column_scale
+        return costs
 
     def row_prices(self) -> Floats:
         """What raising each row's bounds by one would cost at the last solution."""
-        duals: Floats = np.append(self._highs.getSolution().row_dual, 0.0)
-        return np.asarray(duals[self._place] * self.cost_scale / self._row_scale)
+        duals = np.append(self._highs.getSolution().row_dual, 0.0)
+        prices: Floats = duals[self._place] * self.cost_scale / self._row_scale
+        return prices
 
     def branch(
         self,
