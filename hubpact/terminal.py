@@ -113,7 +113,7 @@ def _print_answers(found: list[answers.Answer]) -> None:
 
 
 def _table(title: str, headings: list[str], rows: list[list[str]], labels: int) -> None:
-    from hubpact.cli.columns import print_columns
+    from hubpact.cli._columns import print_columns
 
     print(f"\n{_styled(_safe(title), 'bold')}")
     shown = [[_safe(cell) for cell in row] for row in [headings, *rows[:_MOST_ROWS]]]

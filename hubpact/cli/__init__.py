@@ -21,7 +21,6 @@ from hubpact_core.errors import HubpactError
 _PANELS = {
     "Schedule and settle": (
         "init",
-        "columns",
         "check",
         "run",
         "roll",

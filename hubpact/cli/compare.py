@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from hubpact.cli.columns import print_columns
+from hubpact.cli._columns import print_columns
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from hubpact.cli.columns import print_columns
+from hubpact.cli._columns import print_columns
 from hubpact_core.errors import InputError
 
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from hubpact.cli.columns import print_columns
+from hubpact.cli._columns import print_columns
 from hubpact_settlement.game import Game, Solutions, solve_game
 from hubpact_settlement.game_file import read_game
 from hubpact_settlement.rules import alone_costs

@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from hubpact.cli.columns import print_columns
+from hubpact.cli._columns import print_columns
 from hubpact_core.errors import HubpactError, InputError, Problem
 from hubpact_settlement.ledger import Balance, Entry, Ledger, total
 

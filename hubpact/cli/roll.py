@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from hubpact.cli import _flags as flags
-from hubpact.cli.columns import print_columns
+from hubpact.cli._columns import print_columns
 
 
 def roll(

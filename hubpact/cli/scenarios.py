@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from hubpact.cli.columns import print_columns
+from hubpact.cli._columns import print_columns
 
 if TYPE_CHECKING:
     from hubpact.uncertainty import Assessment

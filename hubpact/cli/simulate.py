@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from hubpact.cli.columns import print_columns
+from hubpact.cli._columns import print_columns
 
 
 def simulate(

@@ -7,8 +7,8 @@ from dataclasses import asdict, replace
 from typing import Annotated
 
 from hubpact.cli import _service as common
+from hubpact.cli._columns import print_columns
 from hubpact.cli._service import flag
-from hubpact.cli.columns import print_columns
 from hubpact_core.errors import HubpactError, InputError, Problem
 
 
