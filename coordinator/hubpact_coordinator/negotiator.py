@@ -18,7 +18,7 @@ from hubpact_core.wire.messages import Hubs, Open
 
 EFFORTS = {
     4: Effort(gap=1e-3, root_rounds=25, calm=1e-3, patience={0: 110, 2.5e-3: 320}),
-    6: Effort(gap=1e-3, root_rounds=25, calm=1e-3, patience={5e-3: 80, 2e-2: 300}),
+    6: Effort(gap=1e-3, root_rounds=25, calm=1e-3, patience={5e-3: 80, 1e-2: 300}),
     math.inf: Effort(gap=2e-3, root_rounds=12, calm=5e-3, patience={1e-2: 60, 4e-2: 200}),
 }
 """For the coalitions of up to so many hubs. The more there are, the less each weighs in a bill."""
