@@ -19,7 +19,7 @@ from hubpact_core.wire.messages import Hubs, Open
 EFFORTS = {
     4: Effort(gap=1e-3, root_rounds=25, calm=1e-3, patience={0: 110, 2.5e-3: 320}),
     6: Effort(gap=1e-3, root_rounds=25, calm=1e-3, patience={5e-3: 80, 1e-2: 300}),
-    math.inf: Effort(gap=2e-3, root_rounds=12, calm=5e-3, patience={1e-2: 60, 4e-2: 200}),
+    math.inf: Effort(gap=3e-3, root_rounds=7, calm=1.5e-2, patience={1e-2: 60, 4e-2: 200}),
 }
 """For the coalitions of up to so many hubs. The more there are, the less each weighs in a bill."""
 LONG_HORIZON = 200
@@ -50,9 +50,10 @@ class Negotiator:
         opens = {hub: Open(self.envelopes.get(hub)) for hub in grand.hubs if hub in involved}
         openings = open_hubs(self.hubs, opens)
         effort = next(each for most, each in EFFORTS.items() if len(grand.hubs) <= most)
-        lanes = MOST_LANES
+        # With many hubs, each is in only some of the lanes, and more lanes keep all of them busy.
+        lanes = MOST_LANES * (2 if effort is EFFORTS[math.inf] else 1)
         if grand.trades.shape[2] > LONG_HORIZON:
-            effort, lanes = replace(EFFORTS[math.inf], patience={4e-2: 60}), 1
+            effort, lanes = replace(effort, patience={4e-2: 60}), 1
         searches = []
         for members in coalitions:
             market = Market(self.case, {hub: openings[hub] for hub in members})
