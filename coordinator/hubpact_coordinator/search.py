@@ -120,8 +120,8 @@ class Search:
     def start(self, lane: int) -> Talk[None] | None:
         if self._rounds and self._outlook - self.lower_bound <= self.slack:
             return None
-        gap = (self.cost - self.lower_bound) / self._scale
-        allowed = (rounds for above, rounds in self.effort.patience.items() if gap > above)
+        gap, patience = self.cost - self.lower_bound, self.effort.patience.items()
+        allowed = (rounds for share, rounds in patience if gap > share * self._scale)
         if self._rounds > max(allowed, default=0):
             return None
         while self._tasks:

@@ -86,6 +86,14 @@ def test_the_price_climbs_to_a_shed_cost_a_thousand_times_the_tariff():
     assert agreement.cost == approx(200 * 0.1 + 10 * 200 + 30 * 100, rel=1e-4)
 
 
+def test_a_coalition_with_no_cost_and_no_trade_is_valued():
+    idle = {"devices": {"grid": supply(E, 3)}}
+    table = case_table({"a": idle, "b": idle, "c": idle}, exchange={E: {}})
+    coordinator = Community(load_case(table)).coordinator
+    (value,) = coordinator.value([("a", "b")], coordinator.negotiate())
+    assert value.cost == 0
+
+
 def test_hubs_with_nothing_to_trade_keep_their_plans():
     site = {"devices": {"grid": supply(E, 3), "load": demand(E, 5)}}
     agreement = agree(case_table({"a": site, "b": site}, exchange={E: {}}))
