@@ -10,7 +10,7 @@ from hubpact_agents.penalty import PenalisedSolver
 from hubpact_agents.restrictions import Restrictions
 from hubpact_core.arrays import Floats, Indices
 from hubpact_core.solver.curves import with_enough_fuel
-from hubpact_core.solver.integer import HUB_NODES
+from hubpact_core.solver.integer import HUB_NODES, doubt_of
 from hubpact_core.solver.linear import Solution
 from hubpact_core.solver.program import indices
 from hubpact_core.wire.messages import Proposal, Signal
@@ -126,7 +126,7 @@ class Lane:
         """A few undecided switches, spread over the horizon; failing those, a broken rule."""
         solver = self.solver
         if len(undecided := solver.fractional(values)):
-            doubt = 0.5 - np.abs(values[undecided] % 1 - 0.5)
+            doubt = doubt_of(values[undecided])
             undecided = undecided[doubt >= doubt.max() / 2]
             parts = np.array_split(undecided, min(len(undecided), SPLITS_TRIED))
             return [part[len(part) // 2, None] for part in parts]

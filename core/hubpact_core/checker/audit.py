@@ -103,7 +103,7 @@ class Audit:
 
     def pay(self, kind: str, price: Floats | float, power: Floats) -> None:
         """Book `price` for each kWh of `power` as a cost of this kind."""
-        if np.any(price):
+        if np.count_nonzero(price):
             self.charge(kind, price * power * self.hours)
 
     def charge(self, kind: str, money: Floats) -> None:
@@ -120,7 +120,7 @@ class Audit:
         self.books.unserved[carrier] += power
 
     def _check(self, rule: str, excess: Floats, tolerance: float) -> None:
-        if not np.all(excess <= tolerance):  # Written so that NaN fails.
+        if not (excess <= tolerance).all():  # Written so that NaN fails.
             worst = np.unravel_index(np.argmax(excess), np.shape(excess))
             stepwise = np.shape(excess)[-1:] == (self.horizon.steps,)
             what = f"breaks the rule that it {rule}, by {np.max(excess):.6g}"

@@ -46,6 +46,8 @@ class Solver(Relaxation):
         np.maximum.at(self._rule_of_row, rows.row, rule_of_column[rows.column])
         super().__init__(program, like, deferred=self._rule_of_row >= 0)
         self.integers = indices(np.append(program.switches, program.either_or[:, 0]))
+        # The rules are looked at after every solve, and numpy indexes fastest with its own type.
+        self._rules = program.either_or.T.astype(np.intp, order="C")
         self.enforced = np.zeros(rules, dtype=bool)
         """The either-or rules that have entered the solver."""
         # Found on first need, and once for all twins and extensions of a program.
@@ -82,14 +84,14 @@ class Solver(Relaxation):
 
     def broken(self, values: Floats) -> Mask:
         """The either-or rules whose two flows are both in use."""
-        _, first, second = self.program.either_or.T
+        _, first, second = self._rules
         both: Mask = np.minimum(values[first], values[second]) > _NO_FLOW * self.power_scale
         return both
 
     def fractional(self, values: Floats) -> Indices:
         """The switches that are not whole numbers."""
         switches = self.program.switches
-        return switches[np.abs(values[switches] - np.round(values[switches])) > _INTEGRAL]
+        return switches[doubt_of(values.take(switches)) > _INTEGRAL] if len(switches) else switches
 
     def hold(self, values: Floats, rules: Mask) -> None:
         """Fix the switches as in `values`, and the given either-or rules to their larger flow."""
@@ -115,7 +117,7 @@ class Solver(Relaxation):
 
     def release_idle(self, values: Floats) -> None:
         """Let go of held either-or rules that carry nothing, as the other side may pay better."""
-        binary, first, second = self.program.either_or.T
+        binary, first, second = self._rules
         idle = values[first] + values[second] <= _NO_FLOW * self.power_scale
         if (idle := idle & (self.lower[binary] == self.upper[binary])).any():
             self.reset_bounds(binary[idle])
@@ -180,8 +182,8 @@ class Solver(Relaxation):
             node = self.untangle(root)
             while node is not None and len(undecided := self.fractional(node.values)):
                 self.release_idle(node.values)
-                doubt = 0.5 - np.abs(node.values[undecided] % 1 - 0.5)
-                clearest = undecided[np.argsort(doubt)[: 1 + len(undecided) // _PLUNGES]]
+                order = np.argsort(doubt_of(node.values[undecided]))
+                clearest = undecided[order[: 1 + len(undecided) // _PLUNGES]]
                 node = self._rounded(clearest, node.values[clearest])
             return node and self._completed(node)
 
@@ -237,7 +239,7 @@ class Solver(Relaxation):
             whole, up = np.floor(values[column]), values[column] % 1 >= 0.5
         elif (broken := self.broken(values)).any():
             self.enforce(broken)
-            binary, first, second = self.program.either_or.T
+            binary, first, second = self._rules
             rule = np.argmax(np.minimum(values[first], values[second]))
             column, whole, up = int(binary[rule]), 0.0, values[first[rule]] > values[second[rule]]
         else:
@@ -257,11 +259,16 @@ class Solver(Relaxation):
                 self.hold(relaxed.values, broken | decided)
                 found = self.untangle(self.solve())
         if found is not None:
-            binary, first, second = self.program.either_or.T
+            binary, first, second = self._rules
             used = found.values[first] + found.values[second] > _NO_FLOW * self.power_scale
             sides = found.values[first] > found.values[second]
             found.values[binary] = np.where(used, sides, np.round(found.values[binary]))
         return found
+
+
+def doubt_of(values: Floats) -> Floats:
+    """How far each value is from a whole number."""
+    return np.abs(values - np.rint(values))
 
 
 def _promising(node: Solution, best: Solution | None, slack: float) -> bool:

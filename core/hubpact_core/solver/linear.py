@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import struct
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -147,16 +148,15 @@ class Relaxation:
             raise HubpactError("HiGHS refused the model: its numbers span too wide a range.")
 
     def set_costs(self, columns: Indices, costs: Floats | float) -> None:
-        self.cost[columns] = costs
-        scaled = self.cost[columns] * self._column_scale[columns] / self.cost_scale
+        self.cost.put(columns, costs)
+        scaled = costs * self._column_scale.take(columns) / self.cost_scale
         self._highs.changeColsCost(len(columns), columns, scaled)
 
     def set_bounds(self, columns: Indices, lower: Floats | float, upper: Floats | float) -> None:
-        self.lower[columns], self.upper[columns] = lower, upper
-        scale = self._column_scale[columns]
-        self._highs.changeColsBounds(
-            len(columns), columns, self.lower[columns] / scale, self.upper[columns] / scale
-        )
+        self.lower.put(columns, lower)
+        self.upper.put(columns, upper)
+        scale = self._column_scale.take(columns)
+        self._highs.changeColsBounds(len(columns), columns, lower / scale, upper / scale)
 
     def reset_bounds(self, columns: Indices) -> None:
         self.set_bounds(columns, self.program.lower[columns], self.program.upper[columns])
@@ -256,5 +256,6 @@ class Relaxation:
         return Solution(self._values(highs), cost * self.cost_scale, bound * self.cost_scale)
 
     def _values(self, highs: Any) -> Floats:
-        scaled = np.fromiter(highs.getSolution().col_value, float, self.program.size)
-        return np.asarray(scaled * self._column_scale)
+        # HiGHS gives a list, which struct turns into bytes twice as fast as numpy reads it.
+        packed = struct.pack(f"{self.program.size}d", *highs.getSolution().col_value)
+        return np.frombuffer(packed) * self._column_scale
