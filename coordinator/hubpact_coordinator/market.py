@@ -22,6 +22,8 @@ MOST_STIFFENING = 16.0
 FACING = 2.0
 """A hub that commits takes the others to be this much stiffer than they seem nearby."""
 BALANCE_ROUNDS = 25
+MEMORY = 0.7
+"""The share of the mean prices that a round leaves standing."""
 RUNAWAY = 1e3
 """A price this many times any hub's highest means that the trades cannot be made to match."""
 
@@ -54,6 +56,8 @@ class Market:
         dearest = max(opening.price_order for opening in openings.values())
         self._runaway = RUNAWAY * max(dearest, float(self.price_scale.max(initial=0.0)))
         self.prices = np.broadcast_to(self.price_scale, shape).copy()
+        self.mean_prices = self.prices
+        """Over the last few rounds. Prices circle their limit, so their mean is nearer to it."""
         self.targets = self.trades = self._carried = np.zeros(shape)
         self.stiffening = np.ones(shape)
         self.offers: list[Offer] = []
@@ -122,6 +126,8 @@ class Market:
         self.targets = self.project(leaning - self.prices / weights, weights)
         prices = self.prices - weights * (leaning - self.targets)
         self.prices = prices.clip(-self._runaway, self._runaway)
+        memory = 0.0 if stances == "relax" else MEMORY
+        self.mean_prices = memory * self.mean_prices + (1 - memory) * self.prices
         # A hub that stood still will not take up any imbalance. Stiffening it leaves more to
         # those that will, and where all stand still it speeds up the price.
         still = np.abs(self.trades - before) < 1e-6 * self.reach

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher, total_emissions
 from hubpact_coordinator.market import Market
@@ -16,10 +17,12 @@ from hubpact_core.coalition import CoalitionValue
 from hubpact_core.envelope import Envelope
 from hubpact_core.wire.messages import Hubs, Open
 
+_SKETCH = partial(Effort, gap=3e-3, calm=1.5e-2, sketch=True, most_trials=3)
 EFFORTS = {
     4: Effort(gap=1e-3, root_rounds=25, calm=1e-3, patience={0: 110, 2.5e-3: 320}),
     6: Effort(gap=1e-3, root_rounds=25, calm=1e-3, patience={5e-3: 80, 1e-2: 300}),
-    math.inf: Effort(gap=3e-3, root_rounds=7, calm=1.5e-2, patience={1e-2: 60, 4e-2: 200}),
+    12: _SKETCH(root_rounds=7, patience={1e-2: 60, 4e-2: 200}),
+    math.inf: _SKETCH(root_rounds=14, patience={4e-2: 200}),
 }
 """For the coalitions of up to so many hubs. The more there are, the less each weighs in a bill."""
 LONG_HORIZON = 200
@@ -51,7 +54,7 @@ class Negotiator:
         openings = open_hubs(self.hubs, opens)
         effort = next(each for most, each in EFFORTS.items() if len(grand.hubs) <= most)
         # With many hubs, each is in only some of the lanes, and more lanes keep all of them busy.
-        lanes = MOST_LANES * (2 if effort is EFFORTS[math.inf] else 1)
+        lanes = MOST_LANES * (2 if effort.sketch else 1)
         if grand.trades.shape[2] > LONG_HORIZON:
             effort, lanes = replace(effort, patience={4e-2: 60}), 1
         searches = []

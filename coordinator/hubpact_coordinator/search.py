@@ -44,6 +44,10 @@ class Effort:
     """The share of unrest at which ADMM counts as converged."""
     patience: Mapping[float, int]
     """While the gap is above such a share, trials may start until that round."""
+    sketch: bool = False
+    """Whether to begin with a plain dive, which prepares no further trials."""
+    most_trials: float = np.inf
+    """At once. Trials side by side save rounds, and one after another they save solves."""
 
 
 @dataclass(eq=False)
@@ -79,13 +83,14 @@ class Search:
         self.terms: tuple[dict[str, float], float] = ({}, 0.0)
         """The hubs' and the network's terms of the root's bound."""
         self.phase, self.latest, self.stopped = "relax", market, False
-        self._rounds = 0
+        self._rounds = self._running = 0
         self._outlook = -np.inf
         """What the first dive is heading for. Nothing else is tried while that would do."""
         self._tried: set[tuple[object, ...]] = set()
         self._order = itertools.count()
         self._tasks: list[_Task] = []
-        self._queue(0, self.root, partial(self._visit, self.root))
+        first = self._sketch if effort.sketch else partial(self._visit, self.root)
+        self._queue(0, self.root, first)
 
     @property
     def cost(self) -> float:
@@ -118,6 +123,8 @@ class Search:
         return self.stopped or self.proven or (overdue and bool(self.candidates))
 
     def start(self, lane: int) -> Talk[None] | None:
+        if self._running >= self.effort.most_trials:
+            return None
         if self._rounds and self._outlook - self.lower_bound <= self.slack:
             return None
         gap, patience = self.cost - self.lower_bound, self.effort.patience.items()
@@ -135,6 +142,22 @@ class Search:
         node = min(self.leaves, key=lambda leaf: leaf.bound)
         self.phase = "certify"
         yield from self._bound(node, node.market.fork(lane), self.slack / 4)
+
+    def _sketch(self, lane: int) -> Talk[None]:
+        """A plan first, and then a bound from the prices met on the way, which is the tighter."""
+        root, calm = self.root, self._calm
+        market = root.market.fork(lane)
+        with suppress(DeadEndError):
+            yield from market.step("relax")
+            yield from self._converge(market, self.effort.root_rounds)
+            root.market = market.fork(lane)
+            yield from dive.commit(market, 2 * calm, self.hurry)
+            if (yield from dive.narrow(market, calm / 3, partial(self._hopeless, market))):
+                yield from self._finish(market)
+        market.prices = market.mean_prices
+        yield from self._bound(root, market, None)
+        self._outlook = np.inf
+        self._queue(0, root, partial(self._visit, root))
 
     def _visit(self, node: Node, lane: int) -> Talk[None]:
         """Relax within the node, prove its bound, split it, and dive from it."""
@@ -203,7 +226,7 @@ class Search:
         def hopeless() -> bool:
             if first:
                 self._outlook = market.estimate - market.unrest / 4
-            return market.estimate - market.unrest / 2 > self.cost
+            return self._hopeless(market)
 
         if not (yield from self._watch(market, "narrow", dive.narrow(market, calm / 3, hopeless))):
             return
@@ -217,6 +240,9 @@ class Search:
         # Where balancing was dear, the trades had not settled yet.
         if unbalanced.estimate < self.cost - self.slack * PROGRESS:
             yield from self._finish((yield from dive.polish(unbalanced, calm / POLISH)))
+
+    def _hopeless(self, market: Market) -> bool:
+        return market.estimate - market.unrest / 2 > self.cost
 
     def _finish(self, market: Market) -> Talk[float]:
         found = yield from self._watch(market, "balance", dive.finish(market))
@@ -262,6 +288,7 @@ class Search:
     def _counted(self, talk: Talk[None]) -> Talk[None]:
         """The talk, keeping count of the rounds that the search has been in."""
         rounds = self._rounds = max(self._rounds, 1)
+        self._running += 1
         with suppress(StopIteration):
             questions = next(talk)
             while True:
@@ -269,6 +296,7 @@ class Search:
                 rounds += 1
                 self._rounds = max(self._rounds, rounds)
                 questions = talk.send(answers)
+        self._running -= 1
 
 
 def _propose(hubs: Sequence[str], question: Propose) -> Talk[dict[str, Proposal]]:

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from hubpact_agents import agent
-from hubpact_coordinator import negotiation
+from hubpact_coordinator import negotiation, negotiator
 from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.case.load import load_case
 from hubpact_core.errors import InfeasibleError
@@ -121,7 +121,9 @@ def test_units_do_not_matter(power, money):
     assert restated.rounds <= 2 * plain.rounds
 
 
-def test_coalitions_are_valued_within_their_proven_gaps():
+@pytest.mark.parametrize(("hubs", "tolerance"), [(4, 2e-3), (12, 1e-2), (np.inf, 1e-2)])
+def test_coalitions_are_valued_within_their_proven_gaps(monkeypatch, hubs, tolerance):
+    monkeypatch.setattr(negotiator, "EFFORTS", {np.inf: negotiator.EFFORTS[hubs]})
     case = load_case(random_community(2))
     coalitions = [c for size in (2, 3) for c in itertools.combinations(case.hubs, size)]
     values = {}
@@ -132,7 +134,7 @@ def test_coalitions_are_valued_within_their_proven_gaps():
     for found, exact in zip(values["admm"], values["central"], strict=True):
         assert found.members == exact.members
         assert found.lower_bound - 1e-4 <= exact.cost
-        assert found.cost == approx(exact.cost, rel=2e-3)
+        assert found.cost == approx(exact.cost, rel=tolerance)
 
 
 def test_a_negotiation_repeats_exactly_on_a_model_built_once(monkeypatch):
