@@ -50,7 +50,7 @@ def run(
         time_limit: Seconds of search after which the best verified plan is returned.
         settle: The sharing rule; None or "none" for no bills.
         settle_method: Whether to value all coalitions or a sample; "auto" goes by size.
-        settle_budget: The seconds that settlement plans for.
+        settle_budget: The seconds within which Shapley bills are due.
         settle_error: Sampling stops at this error, as a fraction of the mean saving.
         max_coalitions: The most coalitions to value.
         seed: Of the sample of coalitions.

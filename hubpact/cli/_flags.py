@@ -38,7 +38,7 @@ SettleMethod = Annotated[
 ]
 SettleBudget = Annotated[
     float | None,
-    typer.Option(help="The seconds that settlement plans for.", rich_help_panel=_SETTLEMENT),
+    typer.Option(help="The seconds within which bills are due.", rich_help_panel=_SETTLEMENT),
 ]
 SettleError = Annotated[
     float | None,

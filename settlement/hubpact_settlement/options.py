@@ -24,8 +24,8 @@ ALWAYS_EXACT_HUBS = 5
 """Up to here the smallest useful sample is the whole table."""
 LEAST_SAMPLES = 12
 """Fewer say nothing about the error, so these are valued whatever the budget."""
-OVERRUN = 3
-"""Budgets that work may take by the clock before it is cut short."""
+PLANNED_SHARE = 0.25
+"""Of the budget, for a sample. With so much to spare the clock seldom decides, and bills repeat."""
 
 Method = Literal["exact", "sampled", "direct"]
 
@@ -37,8 +37,8 @@ class SettleOptions:
     rule: str = "shapley"
     method: str = "auto"
     """`exact` values every coalition however long it takes; `sampled` and `auto` keep a budget."""
-    budget: float = 120.0
-    """Seconds to plan for. The clock stops the work only if it takes three times as long."""
+    budget: float = 300.0
+    """The seconds within which Shapley bills are due."""
     member_seconds: float = 0.02
     """The expected time to value a coalition, per member. It turns the budget into work."""
     max_coalitions: int | None = None

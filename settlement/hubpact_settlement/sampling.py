@@ -11,13 +11,15 @@ import numpy as np
 
 from hubpact_settlement.estimator import Estimator
 from hubpact_settlement.kernel import Kernel
-from hubpact_settlement.options import LEAST_SAMPLES
+from hubpact_settlement.options import LEAST_SAMPLES, PLANNED_SHARE
 from hubpact_settlement.rules import Floats
 from hubpact_settlement.survey import Survey
 from hubpact_settlement.table import CostTable, indices
 
 _MOST_SAMPLES = 1500
 """Beyond this many, the estimator's matrices would take longer than the valuing."""
+_MOST_INHERITED = 500
+"""Of the coalitions from an exact table that was given up, for the same reason."""
 _CANDIDATES = 1500
 _STAGES = (0.3, 0.6, 1.0)
 """How much of the budget is spent by the end of each stage."""
@@ -41,11 +43,16 @@ def sample_shapley(survey: Survey, reason: str) -> SampledShares:
     target = options.target_error * (table.alone.sum() - table.total) / len(table.hubs)
     quantile = NormalDist().inv_cdf((1 + options.confidence) / 2)
     budget, ending = _Budget(survey), "the budget was used"
+    surplus = _surplus(table)
+
+    def used(known: Mapping[int, float]) -> dict[int, float]:
+        return {coalition: known[coalition] for coalition in known if coalition not in surplus}
+
     for stage in _STAGES:
-        planned = _plan(table, costs.estimator, budget, stage, random)
+        planned = _plan(table, used(table.costs), costs.estimator, budget, stage, random)
         in_time = survey.value_sample(planned, reason, budget.later(stage))
         table.close()
-        bills, errors = costs.estimate({c: value.cost for c, value in table.values.items()})
+        bills, errors = costs.estimate(used(table.costs))
         if not in_time:
             ending = "valuing was slower than planned, so the clock stopped it"
             break
@@ -54,10 +61,17 @@ def sample_shapley(survey: Survey, reason: str) -> SampledShares:
             break
     emissions = {}
     for pollutant in table.pollutants:
-        emitted = table.emitted(pollutant)
+        emitted = used(table.emitted(pollutant))
         alone = np.array([emitted[1 << i] for i in range(len(table.hubs))])
         emissions[pollutant] = _Share(kernel, table, alone).estimate(emitted)[0]
     return SampledShares(bills, quantile * errors, emissions, ending)
+
+
+def _surplus(table: CostTable) -> set[int]:
+    """The known coalitions that the estimator does without."""
+    inherited = [c for c in table.values if 1 < c.bit_count() < len(table.hubs)]
+    excess = max(len(inherited) - _MOST_INHERITED, 0)
+    return {inherited[i] for i in np.random.default_rng(0).permutation(len(inherited))[:excess]}
 
 
 def _expected_bills(table: CostTable) -> Floats:
@@ -95,7 +109,7 @@ class _Budget:
     def __init__(self, survey: Survey) -> None:
         options, known = survey.options, len(survey.table.values)
         self.coalitions = min((options.max_coalitions or math.inf) - known, _MOST_SAMPLES)
-        self.members = options.budget / options.member_seconds
+        self.members = PLANNED_SHARE * options.budget / options.member_seconds
         self.counts_members = self.members < self.coalitions * len(survey.table.hubs) / 2
         self._coalitions_spent = self._members_spent = 0
 
@@ -118,6 +132,7 @@ class _Budget:
 
 def _plan(
     table: CostTable,
+    known: Iterable[int],
     estimator: Estimator,
     budget: _Budget,
     stage: float,
@@ -130,7 +145,7 @@ def _plan(
     planned: list[int] = []
     if not pool:
         return planned
-    for pick in estimator.most_telling(_rows(table.values, hubs), rows, effort):
+    for pick in estimator.most_telling(_rows(known, hubs), rows, effort):
         if not budget.spend(pool[pick], stage):
             break
         planned.append(pool[pick])

@@ -56,6 +56,10 @@ class CostTable:
         return len(self.values) == self.grand
 
     @property
+    def costs(self) -> dict[int, float]:
+        return {coalition: value.cost for coalition, value in self.values.items()}
+
+    @property
     def pollutants(self) -> list[str]:
         return sorted({name for value in self.values.values() for name in value.emissions})
 
@@ -90,7 +94,7 @@ class CostTable:
 
         The grand coalition keeps the cost of the schedule that was written: that is what is paid.
         """
-        costs = {coalition: value.cost for coalition, value in self.values.items()}
+        costs = self.costs
         for whole in sorted(costs.keys() - {self.grand}, key=int.bit_count):
             splits = ((costs[part] + costs[whole ^ part], part) for part in self._splits(whole))
             cost, part = min(splits, default=(math.inf, 0))

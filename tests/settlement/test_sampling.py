@@ -1,11 +1,11 @@
-import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from hubpact_core.errors import InputError
-from hubpact_settlement import survey
+from hubpact_settlement import sampling, survey
 from hubpact_settlement.kernel import Kernel
 from hubpact_settlement.rules import membership, shapley
 from hubpact_settlement.settle import SettleOptions, settle
@@ -14,6 +14,16 @@ from settlement.games import MarketValuer, market, outcome_of
 
 def bills(result):
     return np.array([float(bill) for bill in result.bills.values()])
+
+
+def clock(monkeypatch, valuer, member_seconds):
+    """Time passes only while coalitions are valued."""
+
+    def now():
+        return member_seconds * sum(map(len, valuer.asked))
+
+    monkeypatch.setattr(survey, "time", SimpleNamespace(monotonic=now))
+    return now
 
 
 def sampled(outcome, valuer, **options):
@@ -69,12 +79,12 @@ def test_a_loose_target_stops_early():
     assert len(result.coalitions) < 200
 
 
-def test_a_hundred_hubs_keep_the_budget_and_the_promises():
+def test_a_hundred_hubs_keep_the_budget_and_the_promises(monkeypatch):
     outcome, valuer = market(100, 0)
-    seen = []
-    result = settle(outcome, valuer, SettleOptions(budget=20), seen.append)
+    seen, now = [], clock(monkeypatch, valuer, 0.02)
+    result = settle(outcome, valuer, SettleOptions(budget=80), seen.append)
     assert result.method == "sampled" and result.error > 0
-    assert 900 < sum(map(len, valuer.asked)) <= 20 / 0.02
+    assert 18 < now() <= 20
     assert sum(result.transfers.values()) == 0
     assert all(result.bills[hub] <= result.alone_costs[hub] for hub in outcome.hubs)
     assert seen[0].seconds_left == pytest.approx(20, rel=0.3) and seen[-1].seconds_left == 0
@@ -98,13 +108,62 @@ def test_a_sample_of_everything_is_exact():
     assert sampled(outcome, valuer, target_error=0).bills == settle(outcome, valuer).bills
 
 
-def test_a_valuer_far_slower_than_planned_is_cut_short(monkeypatch):
-    outcome, valuer = market(10, 0)
-    monkeypatch.setattr(survey.time, "monotonic", lambda: 2.0 * len(valuer.asked))
-    result = settle(replace(outcome, price_bound={}), valuer)
+def test_a_machine_three_times_slower_than_planned_gives_the_same_bills(monkeypatch):
+    results = []
+    for member_seconds in (0.002, 0.06):
+        outcome, valuer = market(30, 0)
+        clock(monkeypatch, valuer, member_seconds)
+        results.append(settle(outcome, valuer, SettleOptions(budget=40)))
+    assert results[0] == results[1]
+
+
+@pytest.mark.parametrize(("hubs", "member_seconds"), [(10, 0.4), (10, 0.8), (30, 0.5), (100, 0.2)])
+def test_a_valuer_far_slower_than_planned_is_stopped_within_the_budget(
+    monkeypatch, hubs, member_seconds
+):
+    outcome, valuer = market(hubs, 0)
+    seen, now = [], clock(monkeypatch, valuer, member_seconds)
+    result = settle(replace(outcome, price_bound={}), valuer, progress=seen.append)
     assert result.method == "sampled" and "clock stopped it" in result.reason
-    assert 180 <= len(valuer.asked) < 260
-    assert not any(a == b for a, b in itertools.combinations(valuer.asked, 2))
+    assert 200 < now() <= 300
+    assert len(set(valuer.asked)) == len(valuer.asked)
+    assert seen[-1].seconds_left == 0
+
+
+@pytest.mark.parametrize(("member_seconds", "method"), [(0.055, "exact"), (0.08, "sampled")])
+def test_all_coalitions_are_given_up_only_if_they_would_overrun(
+    monkeypatch, member_seconds, method
+):
+    outcome, valuer = market(10, 0)
+    now = clock(monkeypatch, valuer, member_seconds)
+    assert settle(outcome, valuer).method == method
+    assert now() <= 300
+
+
+def test_the_exact_method_ignores_the_clock(monkeypatch):
+    outcome, valuer = market(7, 0)
+    clock(monkeypatch, valuer, 100)
+    assert len(settle(outcome, valuer, SettleOptions(method="exact")).coalitions) == 127
+
+
+def test_a_budget_too_short_for_any_sample_still_gives_bills_and_an_error(monkeypatch):
+    outcome, valuer = market(30, 0)
+    clock(monkeypatch, valuer, 10)
+    result = settle(outcome, valuer, SettleOptions(budget=1))
+    assert len(valuer.asked) == 12
+    assert result.error > 0 and sum(result.transfers.values()) == 0
+
+
+def test_part_of_a_table_that_was_given_up_serves_as_the_sample(monkeypatch):
+    outcome, valuer = market(10, 0)
+    exact = bills(settle(outcome, valuer))
+    valuer.asked.clear()
+    clock(monkeypatch, valuer, 0.08)
+    monkeypatch.setattr(sampling, "_MOST_INHERITED", 40)
+    result = settle(outcome, valuer)
+    mean_saving = (sum(outcome.alone_cost.values()) - outcome.cost) / 10
+    assert result.method == "sampled"
+    assert np.abs(bills(result) - exact).max() < 0.05 * mean_saving
 
 
 def test_too_few_coalitions_are_refused():

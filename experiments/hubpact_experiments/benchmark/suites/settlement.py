@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import statistics
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -101,9 +102,16 @@ def twelve(bench: Bench) -> Iterator[Row]:
 
 def thirty(bench: Bench) -> Iterator[Row]:
     """A default run, settlement included, of thirty hubs."""
-    yield _error_row("30 hubs: widest interval", bench.run(bench.case("thirty-commit", 30)))
+    yield from _budgeted(bench, "30 hubs", bench.case("thirty-commit", 30))
 
 
 def hundred(bench: Bench) -> Iterator[Row]:
     """A default run, settlement included, of 100 generated hubs."""
-    yield _error_row("100 hubs: widest interval", bench.run(bench.generated(100)))
+    yield from _budgeted(bench, "100 hubs", bench.generated(100))
+
+
+def _budgeted(bench: Bench, name: str, case: Path) -> Iterator[Row]:
+    unsettled, run = bench.run(case, "--settle", "none"), bench.run(case)
+    seconds, told = run.seconds - unsettled.seconds, run["settlement"]["reason"]
+    yield Row(f"{name}: time that bills add", seconds, "s", told, at_most=SettleOptions().budget)
+    yield _error_row(f"{name}: widest interval", run)
