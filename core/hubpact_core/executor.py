@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -126,6 +127,8 @@ def _follow_parent(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
+        # Pyomo makes a lock on import. Under any other method it has a name that outlives a kill.
+        multiprocessing.set_start_method("fork", force=True)
 
 
 class _DaskExecutor:

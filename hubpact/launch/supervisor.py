@@ -39,6 +39,7 @@ def main() -> NoReturn:
     supervisor = _Supervisor(Connection(number), method, scratch)
     signal.signal(signal.SIGTERM, lambda *_: supervisor.end())
     allow_many_files()
+    multiprocessing.set_start_method(method, force=True)
     try:
         supervisor.serve()
     except (EOFError, ConnectionError):
@@ -92,11 +93,11 @@ class _Supervisor:
             for child in (child for known, child in self._children.values() if known == name):
                 child.kill()
         elif command == "start":
-            context: Any = multiprocessing.get_context(self._method)
-            reports, sender = context.Pipe(duplex=False)
+            reports, sender = multiprocessing.Pipe(duplex=False)
             inherited = [self._launcher, reports, *self._children] * (self._method == "fork")
             gc.freeze()
-            child = context.Process(target=_run, args=(name, job, sender, inherited), name=name)
+            arguments = name, job, sender, inherited
+            child = multiprocessing.Process(target=_run, args=arguments, name=name)
             child.start()
             sender.close()
             self._children[reports] = name, child

@@ -51,12 +51,12 @@ def test_a_task_that_always_kills_its_worker_is_reported():
         pool.map(lambda _: os._exit(1), range(2))
 
 
-def test_a_script_without_a_main_guard_runs_once(tmp_path):
+def test_a_script_without_a_main_guard_runs_once_and_leaks_nothing(tmp_path):
     script = tmp_path / "study.py"
     script.write_text(
         "from hubpact_core.executor import open_executor\n"
         "print('start')\n"
-        "def double(x): return 2 * x\n"
+        "def double(x): import pyomo.environ; return 2 * x\n"
         "with open_executor(2) as pool: print(pool.map(double, [1, 2, 3]))\n"
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
