@@ -65,7 +65,7 @@ class HubService(Attendant):
                 self._commit(call)
             case p.Close():
                 self._close(call)
-            case p.Settle() | p.Valued() | p.Goodbye():
+            case p.Settle() | p.Valued() | p.Quoted() | p.Goodbye():
                 raise _OutOfTurnError("that is not for a hub")
             case _:
                 if self._agent is None:

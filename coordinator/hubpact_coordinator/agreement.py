@@ -166,7 +166,10 @@ class Planner(Protocol):
         ...
 
     def value(
-        self, coalitions: Sequence[tuple[str, ...]], grand: Agreement
+        self, coalitions: Sequence[tuple[str, ...]], grand: Agreement, *, quoted: bool = False
     ) -> list[CoalitionValue]:
-        """The cost of each coalition. The agreement of all hubs gives a place to start."""
+        """The cost of each coalition. The agreement of all hubs gives a place to start.
+
+        With `quoted`, it returns `QuotedValue`s where it can.
+        """
         ...

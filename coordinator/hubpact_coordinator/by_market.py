@@ -138,11 +138,11 @@ class ByMarket:
         return agreement
 
     def value(
-        self, coalitions: Sequence[tuple[str, ...]], grand: Agreement
+        self, coalitions: Sequence[tuple[str, ...]], grand: Agreement, *, quoted: bool = False
     ) -> list[CoalitionValue]:
         involved = [hub for hub in grand.hubs if any(hub in each for each in coalitions)]
         if not self.planners.separable(involved):
-            return self._planner(None, self.options, None).value(coalitions, grand)
+            return self._planner(None, self.options, None).value(coalitions, grand, quoted=quoted)
         parts = []
         for market in markets_of(self.case):
             planner = self._planner(market, self.options, None)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from hubpact_coordinator.agreement import Agreement, Planner
+from hubpact_coordinator.quotes import has_one_price
 from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue
 
@@ -28,11 +29,12 @@ class Coordinator:
         return FeederLoop(self.case.model_copy(update={"hubs": hubs}), self.planner).run()
 
     def value(
-        self, coalitions: Sequence[tuple[str, ...]], grand: Agreement
+        self, coalitions: Sequence[tuple[str, ...]], grand: Agreement, quoted: bool = False
     ) -> list[CoalitionValue]:
         """The cost of each coalition of the hubs that made the agreement `grand`."""
         if grand.feeder is None:
-            return self.planner.value(coalitions, grand)
+            quoted = quoted and has_one_price(self.case)
+            return self.planner.value(coalitions, grand, quoted=quoted)
         from hubpact_coordinator.feeder.loop import with_room
 
         planner, last = with_room(self.planner, self.case, grand)

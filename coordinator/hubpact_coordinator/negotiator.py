@@ -10,6 +10,7 @@ from functools import partial
 from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher, total_emissions
 from hubpact_coordinator.market import Market
 from hubpact_coordinator.negotiation import MOST_LANES, Negotiation, open_hubs, start_search
+from hubpact_coordinator.quotes import add_quotes, ask_quotes, pool_prices
 from hubpact_coordinator.rounds import converse
 from hubpact_coordinator.search import Effort, Search
 from hubpact_core.case.public import PublicCase
@@ -46,11 +47,13 @@ class Negotiator:
         return Negotiation(self.case, self.hubs, opens, self.options, self.watch).run()
 
     def value(
-        self, coalitions: Sequence[tuple[str, ...]], grand: Agreement
+        self, coalitions: Sequence[tuple[str, ...]], grand: Agreement, *, quoted: bool = False
     ) -> list[CoalitionValue]:
         """Negotiate all the coalitions in shared rounds, each from the grand coalition's prices."""
         involved = {hub for members in coalitions for hub in members}
-        opens = {hub: Open(self.envelopes.get(hub)) for hub in grand.hubs if hub in involved}
+        opens = {
+            hub: Open(self.envelopes.get(hub)) for hub in grand.hubs if quoted or hub in involved
+        }
         openings = open_hubs(self.hubs, opens)
         effort = next(each for most, each in EFFORTS.items() if len(grand.hubs) <= most)
         # With many hubs, each is in only some of the lanes, and more lanes keep all of them busy.
@@ -65,9 +68,12 @@ class Negotiator:
             market.targets = market.project(grand.trades[places], market.weights)
             searches.append(start_search(market, grand.alone, effort))
         converse(self.hubs, searches, lanes, lambda: None)
-        return [
-            _value(members, search) for members, search in zip(coalitions, searches, strict=True)
-        ]
+        values = list(map(_value, coalitions, searches))
+        if not quoted:
+            return values
+        prices = [pool_prices(search.prices, search.root.market.limits) for search in searches]
+        quote = partial(ask_quotes, self.hubs, grand.hubs)
+        return add_quotes(values, prices, len(grand.hubs), quote)
 
 
 def _value(members: tuple[str, ...], search: Search) -> CoalitionValue:

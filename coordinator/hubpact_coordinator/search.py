@@ -82,6 +82,8 @@ class Search:
         self.leaves = [self.root]
         self.terms: tuple[dict[str, float], float] = ({}, 0.0)
         """The hubs' and the network's terms of the root's bound."""
+        self.prices = market.prices
+        """Those of the root's bound."""
         self.phase, self.latest, self.stopped = "relax", market, False
         self._rounds = self._running = 0
         self._outlook = -np.inf
@@ -186,7 +188,7 @@ class Search:
         if (bound := sum(terms.values()) + network) > node.bound:
             node.bound = bound
             if node is self.root:
-                self.terms = terms, network
+                self.terms, self.prices = (terms, network), market.prices
 
     def _split(self, node: Node, market: Market) -> Talk[None]:
         offers = dict(zip(market.members, market.offers, strict=True))

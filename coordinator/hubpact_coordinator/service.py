@@ -176,15 +176,18 @@ class CoordinatorService:
         self._status = replace(self._status, phase="settling")
         call: p.Call = opening
         first = joins = board.joins(p.SETTLEMENT)
+        quoted = False
         while joins - first <= MOST_RESTARTS:
             if board.joins(p.SETTLEMENT) != joins:
-                call, joins = opening, board.joins(p.SETTLEMENT)
+                call, joins, quoted = opening, board.joins(p.SETTLEMENT), False
             answer = board.call({p.SETTLEMENT: call}, self.settings.deadline).get(p.SETTLEMENT)
             match answer:
                 case p.Settled() if answer.statements.keys() == members:
                     return answer.statements
+                case p.Wanted(coalitions=()):
+                    call, quoted = p.Quoted(p.Valued((), ()), ()), True
                 case p.Wanted() if _are_coalitions(answer.coalitions, members):
-                    call = session.value(answer.coalitions, record)
+                    call = session.value(answer.coalitions, record, quoted)
                     valued = self._status.coalitions + len(answer.coalitions)
                     self._status = replace(self._status, coalitions=valued)
                 case p.Failed():

@@ -19,7 +19,7 @@ from hubpact_core.case.days import case_on
 from hubpact_core.case.periods import slot_hours
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.terms import digest
-from hubpact_core.coalition import CoalitionValue
+from hubpact_core.coalition import CoalitionValue, QuotedValue
 from hubpact_core.errors import HubpactError, InfeasibleError
 from hubpact_core.wire import protocol as p
 from hubpact_core.wire.messages import Confirm, Open, Refusal
@@ -43,7 +43,7 @@ class Session:
         self._case, self._day, self._roster = case, day, roster
         self._search, self._watch, self._everyone = search, watch, everyone
         self._coordinator: Coordinator | None = None
-        self._last: tuple[Coalitions, p.Valued] | None = None
+        self._last: tuple[tuple[Coalitions, bool], p.Valued | p.Quoted] | None = None
         self.absent: set[str] = set()
         roster.new_day()
 
@@ -108,22 +108,29 @@ class Session:
         )
         return self._coordinator
 
-    def value(self, coalitions: Coalitions, record: AgreedDay) -> p.Valued:
+    def value(
+        self, coalitions: Coalitions, record: AgreedDay, quoted: bool = False
+    ) -> p.Valued | p.Quoted:
         """A coalition with a hub that has fallen silent has no plan, and so no known cost."""
         # A settlement service that died before storing the last batch asks for it again.
-        if self._last is None or self._last[0] != coalitions:
-            found = {each.members: each for each in self._value(coalitions, record)}
-            values = (found.get(c) or CoalitionValue(c, math.inf, -math.inf) for c in coalitions)
+        if self._last is None or self._last[0] != (coalitions, quoted):
+            found = {each.members: each for each in self._value(coalitions, record, quoted)}
+            values = [found.get(c) or CoalitionValue(c, math.inf, -math.inf) for c in coalitions]
             gone = tuple(hub for hub in record.agreement.hubs if hub in self.absent)
-            self._last = coalitions, p.Valued(tuple(values), gone)
+            valued = p.Valued(tuple(values), gone)
+            quotes = tuple(each.quotes if isinstance(each, QuotedValue) else {} for each in values)
+            self._last = (coalitions, quoted), p.Quoted(valued, quotes) if quoted else valued
         return self._last[1]
 
-    def _value(self, coalitions: Coalitions, record: AgreedDay) -> list[CoalitionValue]:
+    def _value(
+        self, coalitions: Coalitions, record: AgreedDay, quoted: bool
+    ) -> list[CoalitionValue]:
         while possible := [each for each in coalitions if self.absent.isdisjoint(each)]:
             members = [hub for hub in record.agreement.hubs if hub not in self.absent]
             try:
                 ready = self._coordinator or self._begin(members, record.outlook, self._search)
-                return ready.value(possible, record.agreement)
+                everyone = len(members) == len(record.agreement.hubs)
+                return ready.value(possible, record.agreement, quoted and everyone)
             except InterruptedRoundError as error:
                 self._coordinator = None
                 if error.silent and self.absent.issuperset(error.silent):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 
 @dataclass(frozen=True)
@@ -20,11 +20,29 @@ class CoalitionValue:
     """Of that plan, in kg by pollutant."""
 
 
+@dataclass(frozen=True)
+class QuotedValue(CoalitionValue):
+    quotes: dict[str, float] = field(default_factory=dict)
+    """By hub, member or not: the least it could pay, trading freely at this coalition's prices."""
+
+
+def with_quotes(value: CoalitionValue, quotes: dict[str, float]) -> QuotedValue:
+    return QuotedValue(value.members, value.cost, value.lower_bound, value.emissions, quotes)
+
+
 class Valuer(Protocol):
     """Finds what coalitions would cost, through the agents or from the hubs' files."""
 
     def value(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
         """Value a batch of some tens, in order. Neighbours differ little, so warm starts pay."""
+
+
+@runtime_checkable
+class QuotingValuer(Protocol):
+    """A valuer that can tell more about each coalition, which makes a sample go further."""
+
+    def quoted(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
+        """As `value`, with a `QuotedValue` wherever there are quotes."""
 
 
 @dataclass(frozen=True, kw_only=True)

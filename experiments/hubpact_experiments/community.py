@@ -33,6 +33,9 @@ class _Valuer:
     def value(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
         return self.coordinator.value(coalitions, self.grand)
 
+    def quoted(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
+        return self.coordinator.value(coalitions, self.grand, quoted=True)
+
 
 class Community:
     """The agents of a case, built once, and a coordinator for them."""

@@ -10,9 +10,10 @@ from statistics import NormalDist
 import numpy as np
 
 from hubpact_settlement.estimator import Estimator
-from hubpact_settlement.kernel import Kernel
+from hubpact_settlement.kernel import Kernel, centred_shares
 from hubpact_settlement.options import LEAST_SAMPLES, PLANNED_SHARE
 from hubpact_settlement.rules import Floats
+from hubpact_settlement.surrogate import Surrogate
 from hubpact_settlement.survey import Survey
 from hubpact_settlement.table import CostTable, indices
 
@@ -39,7 +40,7 @@ def sample_shapley(survey: Survey, reason: str) -> SampledShares:
     """Value the coalitions that tell the most, refit, and go on while it is worth it."""
     table, options = survey.table, survey.options
     kernel, random = Kernel(len(table.hubs)), np.random.default_rng(options.seed)
-    costs = _Share(kernel, table, _expected_bills(table))
+    costs = _Share(kernel, table)
     target = options.target_error * (table.alone.sum() - table.total) / len(table.hubs)
     quantile = NormalDist().inv_cdf((1 + options.confidence) / 2)
     budget, ending = _Budget(survey), "the budget was used"
@@ -52,7 +53,7 @@ def sample_shapley(survey: Survey, reason: str) -> SampledShares:
         planned = _plan(table, used(table.costs), costs.estimator, budget, stage, random)
         in_time = survey.value_sample(planned, reason, budget.later(stage))
         table.close()
-        bills, errors = costs.estimate(used(table.costs))
+        bills, errors = costs.estimate(used(table.costs), _expected_costs(table))
         if not in_time:
             ending = "valuing was slower than planned, so the clock stopped it"
             break
@@ -63,7 +64,7 @@ def sample_shapley(survey: Survey, reason: str) -> SampledShares:
     for pollutant in table.pollutants:
         emitted = used(table.emitted(pollutant))
         alone = np.array([emitted[1 << i] for i in range(len(table.hubs))])
-        emissions[pollutant] = _Share(kernel, table, alone).estimate(emitted)[0]
+        emissions[pollutant] = _Share(kernel, table).estimate(emitted, Surrogate({0: alone}))[0]
     return SampledShares(bills, quantile * errors, emissions, ending)
 
 
@@ -72,6 +73,12 @@ def _surplus(table: CostTable) -> set[int]:
     inherited = [c for c in table.values if 1 < c.bit_count() < len(table.hubs)]
     excess = max(len(inherited) - _MOST_INHERITED, 0)
     return {inherited[i] for i in np.random.default_rng(0).permutation(len(inherited))[:excess]}
+
+
+def _expected_costs(table: CostTable) -> Surrogate:
+    if table.quotes and table.price_bounds is None:
+        return Surrogate(table.quotes)
+    return Surrogate({table.grand: _expected_bills(table)} | table.quotes)
 
 
 def _expected_bills(table: CostTable) -> Floats:
@@ -87,20 +94,26 @@ def _expected_bills(table: CostTable) -> Floats:
 class _Share:
     """Shares of one quantity: a first guess, and an estimate for what the guess leaves over."""
 
-    def __init__(self, kernel: Kernel, table: CostTable, guess: Floats) -> None:
-        self.estimator, self._table, self._guess = Estimator(kernel), table, guess
+    def __init__(self, kernel: Kernel, table: CostTable) -> None:
+        self.estimator, self._kernel, self._table = Estimator(kernel), kernel, table
 
-    def estimate(self, known: Mapping[int, float]) -> tuple[Floats, Floats]:
-        hubs = len(self._guess)
+    def estimate(self, known: Mapping[int, float], guess: Surrogate) -> tuple[Floats, Floats]:
+        """Each hub's share and its standard error."""
+        hubs, coalitions = len(self._table.hubs), list(known)
         rows = _rows(known, hubs)
-        rest = np.array(list(known.values())) - rows @ self._guess
-        mean = (known[self._table.grand] - float(self._guess.sum())) / hubs
+        guessed = guess.unaided_costs(coalitions, rows)
+        shares, errors = guess.shapley(np.random.default_rng(0))
+        # The guess was changed at the known coalitions, and its Shapley values change with it.
+        changed = guessed - guess.costs(rows)
+        shares = shares + centred_shares(self._kernel.direct_slopes(), rows) @ changed
+        rest = np.array(list(known.values())) - guessed
+        mean = rest[coalitions.index(self._table.grand)] / hubs
         rest -= mean * rows.sum(axis=1)
         scale = float(np.sqrt(np.mean(rest**2)))
-        if scale <= 1e-12 * np.abs(self._guess).sum():
-            return self._guess + mean, np.zeros(hubs)
-        shares, errors = self.estimator.estimate(rows, rest / scale)
-        return self._guess + mean + scale * shares, scale * errors
+        if scale <= 1e-12 * np.abs(shares).sum():
+            return shares + mean, errors
+        more, unsure = self.estimator.estimate(rows, rest / scale)
+        return shares + mean + scale * more, np.hypot(errors, guess.widening * scale * unsure)
 
 
 class _Budget:

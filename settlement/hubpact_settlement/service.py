@@ -10,7 +10,7 @@ from dataclasses import replace
 from hubpact_core.case.days import date_of, label_of
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.terms import digest, fingerprint
-from hubpact_core.coalition import CoalitionValue
+from hubpact_core.coalition import CoalitionValue, with_quotes
 from hubpact_core.errors import HubpactError
 from hubpact_core.journal import Journal
 from hubpact_core.wire import protocol as p
@@ -23,6 +23,7 @@ from hubpact_settlement.result import Progress, Settlement
 from hubpact_settlement.settle import settle
 
 _VALUED = Codec[p.Valued](p.Valued, unbounded=(CoalitionValue,))
+_QUOTED = Codec[p.Quoted](p.Quoted, unbounded=(CoalitionValue,))
 _log = logging.getLogger("hubpact.service")
 
 
@@ -92,11 +93,11 @@ class SettlementService(Attendant):
     def _settle(self, inbox: Inbox, call: p.Settle) -> p.Settled:
         day, prefix = call.day, f"day {call.day.number:05} "
         if (settlement := recall(self.journal, day.number)) is None:
-            valuer = _RemoteValuer(self, inbox, prefix + "values ")
+            valuer = _RemoteValuer(self, inbox, prefix)
             settlement = valuer.noted(settle(call.outcome, valuer, self._options, self._progress))
             # Stored before it is booked: the ledger then gets the same amounts after any crash.
             self.journal.put({prefix + "settlement": settlement.to_json()})
-            self.journal.forget(prefix + "values ")
+            valuer.forget()
         entry = entry_name(self.case, day, settlement)
         if self._ledger.record(entry, settlement, date_of(self.case, day)):
             _log.info("day %d is booked as %s", day.number + 1, entry)
@@ -116,23 +117,36 @@ class _RemoteValuer:
     """Stores each batch as it comes, so that no coalition is valued again after a crash."""
 
     def __init__(self, service: Attendant, inbox: Inbox, prefix: str) -> None:
-        self._service, self._inbox, self._prefix = service, inbox, prefix
+        self._service, self._inbox = service, inbox
+        self._plain, self._quoted = prefix + "values ", prefix + "quoted "
+        self._wants_quotes = False
         self._known: dict[tuple[str, ...], CoalitionValue] = {}
         self._gone: set[str] = set()
-        for stored in service.journal.starting(prefix):
+        for stored in service.journal.starting(self._plain):
             self._learn(_VALUED.decode(stored))
+        for stored in service.journal.starting(self._quoted):
+            self._learn(_QUOTED.decode(stored))
 
     def value(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
         if wanted := tuple(each for each in coalitions if each not in self._known):
-            self._inbox.answer(self._service, p.Wanted(wanted))
-            call = self._inbox.take()[1]
-            if not isinstance(call, p.Valued) or tuple(v.members for v in call.values) != wanted:
-                raise _SupersededError(call)
-            name = f"{self._prefix}{len(self._known):08}"
-            self._service.journal.put({name: _VALUED.encode(call)})
-            self._learn(call)
+            batch, number = self._ask(wanted), f"{len(self._known):08}"
+            if isinstance(batch, p.Quoted):
+                self._service.journal.put({self._quoted + number: _QUOTED.encode(batch)})
+            else:
+                self._service.journal.put({self._plain + number: _VALUED.encode(batch)})
+            self._learn(batch)
             _log.info("%d coalitions are valued", len(self._known))
         return [self._known[each] for each in coalitions]
+
+    def quoted(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
+        if not self._wants_quotes:
+            self._ask(())
+            self._wants_quotes = True
+        return self.value(coalitions)
+
+    def forget(self) -> None:
+        self._service.journal.forget(self._plain)
+        self._service.journal.forget(self._quoted)
 
     def noted(self, settlement: Settlement) -> Settlement:
         if not self._gone:
@@ -144,6 +158,19 @@ class _RemoteValuer:
         core = replace(settlement.core, stable=False if settlement.core.blocking else None)
         return settlement.model_copy(update={"notes": (*settlement.notes, note), "core": core})
 
-    def _learn(self, batch: p.Valued) -> None:
-        self._known |= {value.members: value for value in batch.values}
-        self._gone.update(batch.gone)
+    def _ask(self, wanted: tuple[tuple[str, ...], ...]) -> p.Valued | p.Quoted:
+        self._inbox.answer(self._service, p.Wanted(wanted))
+        call = self._inbox.take()[1]
+        if isinstance(call, p.Valued | p.Quoted) and tuple(_values(call)) == wanted:
+            return call
+        raise _SupersededError(call)
+
+    def _learn(self, batch: p.Valued | p.Quoted) -> None:
+        self._known |= _values(batch)
+        self._gone.update((batch.valued if isinstance(batch, p.Quoted) else batch).gone)
+
+
+def _values(batch: p.Valued | p.Quoted) -> dict[tuple[str, ...], CoalitionValue]:
+    if isinstance(batch, p.Valued):
+        return {value.members: value for value in batch.values}
+    return {each.members: each for each in map(with_quotes, batch.valued.values, batch.quotes)}

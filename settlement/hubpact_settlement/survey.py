@@ -54,7 +54,7 @@ class Survey:
             self._tell("sampled", reason, len(left) + round(later), seconds)
             batch = self._take(left)
             in_time = self._in_time(batch)
-            self._ask(in_time)
+            self._ask(in_time, quoted=True)
             if in_time != batch:
                 self._tell("sampled", reason, 0, 0.0)
                 return False
@@ -99,8 +99,8 @@ class Survey:
             seconds -= batch[-1].bit_count() * self.options.member_seconds
         return batch
 
-    def _ask(self, batch: Sequence[int]) -> int:
-        self.table.ask(batch)
+    def _ask(self, batch: Sequence[int], *, quoted: bool = False) -> int:
+        self.table.ask(batch, quoted=quoted)
         self._members += (members := _members(batch))
         return members
 

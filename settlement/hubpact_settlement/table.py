@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from hubpact_core.coalition import CoalitionValue, JointOutcome, Valuer
+from hubpact_core.coalition import CoalitionValue, JointOutcome, QuotedValue, QuotingValuer, Valuer
 from hubpact_core.errors import HubpactError, InfeasibleError
 from hubpact_settlement.rules import Floats
 
@@ -43,8 +43,9 @@ class CostTable:
         self.grand = (1 << len(self.hubs)) - 1
         self.alone = _alone_costs(outcome)
         self.total = math.fsum(outcome.operating_cost[hub] for hub in self.hubs)
-        bounds = np.array([outcome.price_bound.get(hub) for hub in self.hubs], dtype=float)
-        self.price_bounds = bounds if np.isfinite(bounds).all() else None
+        self.price_bounds = self._by_hub(outcome.price_bound)
+        self.quotes: dict[int, Floats] = {}
+        """What each hub would pay at the prices of a coalition."""
         self.values: dict[int, CoalitionValue] = {}
         for i, hub in enumerate(self.hubs):
             bound = outcome.alone_lower_bound.get(hub, -math.inf)
@@ -66,11 +67,13 @@ class CostTable:
     def members(self, coalition: int) -> tuple[str, ...]:
         return tuple(self.hubs[i] for i in indices(coalition))
 
-    def ask(self, coalitions: Sequence[int]) -> None:
-        """Value those of the coalitions that are new."""
+    def ask(self, coalitions: Sequence[int], *, quoted: bool = False) -> None:
+        """Value those of the coalitions that are new, with quotes if the valuer has any."""
         new = sorted(set(coalitions) - self.values.keys(), key=gray_rank)
         questions = [self.members(coalition) for coalition in new]
-        answers = self._valuer.value(questions) if new else []
+        valuer = self._valuer
+        ask = valuer.quoted if quoted and isinstance(valuer, QuotingValuer) else valuer.value
+        answers = ask(questions) if new else []
         if [set(answer.members) for answer in answers] != [set(members) for members in questions]:
             raise HubpactError("Settlement got values for other coalitions than it asked about.")
         for coalition, answer in zip(new, answers, strict=True):
@@ -80,6 +83,13 @@ class CostTable:
                 cost, emissions = answer.cost, answer.emissions
             bound = answer.lower_bound if math.isfinite(answer.lower_bound) else -math.inf
             self._keep(coalition, cost, bound, emissions)
+            quotes = self._by_hub(answer.quotes if isinstance(answer, QuotedValue) else {})
+            if quotes is not None:
+                self.quotes[coalition] = quotes
+
+    def _by_hub(self, amounts: Mapping[str, float | None]) -> Floats | None:
+        row = np.array([amounts.get(hub) for hub in self.hubs], dtype=float)
+        return row if np.isfinite(row).all() else None
 
     def _keep(self, coalition: int, cost: float, bound: float, emissions: dict[str, float]) -> None:
         if self.price_bounds is not None:

@@ -24,6 +24,7 @@ SAMPLES = [
     p.Hello(p.Party("hub", "Süd"), {"currency": "€"}, "", 3),
     p.Commit(p.Day(0, 0, 3, 0, False), None, p.Deal(np.zeros((0, 3)), None), "f00d"),
     p.Valued((CoalitionValue(("a", "b"), np.inf, -np.inf),), ()),
+    p.Quoted(p.Valued((CoalitionValue(("a", "b"), 2.0, 1.0),), ()), ({"a": 0.5, "c": -1.0},)),
 ]
 
 

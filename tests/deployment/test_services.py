@@ -109,7 +109,7 @@ def test_settlement_resumes_without_valuing_or_paying_twice(deployment, monkeypa
     armed = crash_once(monkeypatch, owner, name, after=True)
     deployment.run()
     assert not armed
-    assert sorted(each for batch, _ in asked for each in batch) == [
+    assert sorted(each for batch, *_ in asked for each in batch) == [
         ("a", "b"),
         ("a", "c"),
         ("b", "c"),

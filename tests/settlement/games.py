@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hubpact_core.coalition import CoalitionValue, JointOutcome
+from hubpact_core.coalition import CoalitionValue, JointOutcome, with_quotes
 
 
 class TableValuer:
@@ -36,6 +36,15 @@ class MarketValuer(TableValuer):
         return float(np.maximum(3 * net, net).sum()) * self.scale
 
 
+class QuotingMarketValuer(MarketValuer):
+    def quoted(self, coalitions):
+        return [with_quotes(value, self.quotes(value.members)) for value in self.value(coalitions)]
+
+    def quotes(self, members):
+        prices = np.where(sum(self.loads[hub] for hub in members) > 0, 3, 1) * self.scale
+        return {hub: float(prices @ load) for hub, load in self.loads.items()}
+
+
 def outcome_of(valuer, **more):
     hubs = valuer.hubs
     total, alone = valuer.cost(hubs), {hub: valuer.cost((hub,)) for hub in hubs}
@@ -53,9 +62,9 @@ def outcome_of(valuer, **more):
     )
 
 
-def market(hubs, seed, scale=1.0):
+def market(hubs, seed, scale=1.0, hours=24):
     random = np.random.default_rng(seed)
-    loads = random.normal(2, 10, (hubs, 24)) * random.uniform(0.5, 1.5, (hubs, 1))
+    loads = random.normal(2, 10, (hubs, hours)) * random.uniform(0.5, 1.5, (hubs, 1))
     valuer = MarketValuer({f"h{i}": load for i, load in enumerate(loads)}, scale)
     prices = np.where(loads.sum(axis=0) > 0, 3, 1) * scale
     priced = {hub: float(prices @ load) for hub, load in valuer.loads.items()}

@@ -26,6 +26,7 @@ _ANSWERS: dict[type, tuple[type, ...]] = {
     p.Goodbye: (p.Done,),
     p.Settle: (p.Wanted, p.Settled),
     p.Valued: (p.Wanted, p.Settled),
+    p.Quoted: (p.Wanted, p.Settled),
 }
 _LARGEST = 1e18
 """Finite, yet a sum of a few larger numbers would not be."""

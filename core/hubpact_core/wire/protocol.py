@@ -159,7 +159,11 @@ class Settle:
 
 @dataclass(frozen=True)
 class Wanted:
-    """The settlement service needs the costs of these coalitions."""
+    """The settlement service needs the costs of these coalitions.
+
+    Asking for none means that it would like `Quoted` for the rest of this `Settle`. A coordinator
+    that has no such message goes on with `Valued`.
+    """
 
     coalitions: tuple[tuple[str, ...], ...]
 
@@ -169,6 +173,13 @@ class Valued:
     values: tuple[CoalitionValue, ...]
     gone: tuple[str, ...]
     """Members that have fallen silent, so that their coalitions could not be valued."""
+
+
+@dataclass(frozen=True)
+class Quoted:
+    valued: Valued
+    quotes: tuple[dict[str, float], ...]
+    """Those of a `QuotedValue` for each coalition; empty where there are none."""
 
 
 @dataclass(frozen=True)
@@ -196,7 +207,7 @@ class Goodbye:
     failure: Failed | None
 
 
-Call = Request | Begin | Prepare | Commit | Close | Settle | Valued | Goodbye
+Call = Request | Begin | Prepare | Commit | Close | Settle | Valued | Quoted | Goodbye
 Answer = Reply | Wanted | Settled | Done | Failed
 Message = Call | Answer | Hello | Welcome | Rejection | Enquiry | Status
 

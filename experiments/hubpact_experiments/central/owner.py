@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +64,14 @@ class Member:
         large = self.model.program.size > _LARGE
         found = solver.relax() if large else solver.optimise(gap, seconds=seconds)
         return -np.inf if found is None else found.bound
+
+    def quotes(self, prices: Sequence[Floats]) -> list[float]:
+        """A `price_bound` from the relaxation, for each set of prices."""
+        solver, quotes = Solver(self.model.program), []
+        for each in prices:
+            solver.set_costs(self.model.trades.ravel(), -each.ravel())
+            quotes.append(-np.inf if (found := solver.relax()) is None else found.bound)
+        return quotes
 
 
 def accounts(

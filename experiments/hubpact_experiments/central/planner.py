@@ -111,7 +111,7 @@ class Central:
         return replace(agreement, price_bounds=bounds, network_bound=network_bound)
 
     def value(
-        self, coalitions: Sequence[tuple[str, ...]], grand: Agreement
+        self, coalitions: Sequence[tuple[str, ...]], grand: Agreement, *, quoted: bool = False
     ) -> list[CoalitionValue]:
         if self._valuer is None or self._valuer[0] is not grand:
             members = {hub: self.members[hub] for hub in grand.hubs}
@@ -119,7 +119,7 @@ class Central:
             pollutants = list(grand.value.emissions)
             valuer = CentralValuer(self.case, members, self.executor, *limits, pollutants)
             self._valuer = grand, valuer
-        return self._valuer[1].value(coalitions)
+        return self._valuer[1].value(coalitions, quoted=quoted)
 
 
 def _search(solver: Solver, gap: float, deadline: float, *, may_fail: bool) -> Solution | None:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from hubpact_coordinator.agreement import total_emissions
+from hubpact_coordinator.quotes import add_quotes, pool_prices
 from hubpact_core.arrays import Floats
 from hubpact_core.case.periods import periods_of
 from hubpact_core.case.public import PublicCase
@@ -30,6 +33,8 @@ _WALK_LENGTH = 128
 _MILPS_A_TASK = 4
 
 Coalitions = Sequence[tuple[str, ...]]
+Priced = tuple[CoalitionValue, Floats]
+"""With the pool prices of the coalition's relaxation, if they were asked for."""
 
 
 def member_seconds(members: Mapping[str, Member]) -> float:
@@ -68,8 +73,8 @@ class CentralValuer:
         )
         self._executor, self._pollutants = executor, pollutants
 
-    def value(self, coalitions: Coalitions) -> list[CoalitionValue]:
-        task = self._task
+    def value(self, coalitions: Coalitions, *, quoted: bool = False) -> list[CoalitionValue]:
+        task = replace(self._task, priced=quoted)
         walk = len(coalitions) > 4 * _MILPS_A_TASK and _can_walk(task.members)
         length = _WALK_LENGTH if walk else _MILPS_A_TASK
         parts = [coalitions[at : at + length] for at in range(0, len(coalitions), length)]
@@ -78,7 +83,16 @@ class CentralValuer:
             answers = self._executor.map(lambda part: task.walk(part, factors), parts)
         else:
             answers = self._executor.map(lambda part: [task.solve(each) for each in part], parts)
-        return [value for answer in answers for value in answer]
+        values = [value for answer in answers for value, _ in answer]
+        if not quoted:
+            return values
+        prices = [each for answer in answers for _, each in answer]
+        return add_quotes(values, prices, len(task.members), self._quote)
+
+    def _quote(self, prices: Sequence[Floats]) -> dict[str, list[float]]:
+        members = self._task.members
+        quotes = self._executor.map(lambda member: member.quotes(prices), members.values())
+        return dict(zip(members, quotes, strict=True))
 
     @cached_property
     def _emission_factors(self) -> dict[str, dict[str, Floats]]:
@@ -100,19 +114,21 @@ class _Task:
     members: dict[str, Member]
     gap: float
     seconds: float
+    priced: bool = False
 
-    def solve(self, coalition: tuple[str, ...]) -> CoalitionValue:
+    def solve(self, coalition: tuple[str, ...]) -> Priced:
         model = join(self.case, {hub: self.members[hub].model for hub in coalition})
         solver = Solver(model.program)
+        prices = np.zeros(model.trades.shape[1:])
+        if self.priced and solver.relax() is not None:
+            prices = pool_prices(model.prices(solver.row_prices()), model.limits)
         found = on_curves(solver, solver.optimise(self.gap, seconds=self.seconds))
         if found is None:
-            return CoalitionValue(coalition, math.inf, -math.inf)
+            return CoalitionValue(coalition, math.inf, -math.inf), prices
         emissions = total_emissions(accounts(model, self.members, found).values())
-        return CoalitionValue(coalition, found.cost, found.bound, emissions)
+        return CoalitionValue(coalition, found.cost, found.bound, emissions), prices
 
-    def walk(
-        self, coalitions: Coalitions, factors: dict[str, dict[str, Floats]]
-    ) -> list[CoalitionValue]:
+    def walk(self, coalitions: Coalitions, factors: dict[str, dict[str, Floats]]) -> list[Priced]:
         walk = Walk(self.case, {hub: member.model for hub, member in self.members.items()})
         columns, values = walk.model.columns, []
         for coalition in coalitions:
@@ -123,5 +139,6 @@ class _Task:
                 name: float(sum(by_hub[hub] @ found.values[columns[hub]] for hub in coalition))
                 for name, by_hub in factors.items()
             }
-            values.append(CoalitionValue(coalition, found.cost, found.bound, emissions))
+            value = CoalitionValue(coalition, found.cost, found.bound, emissions)
+            values.append((value, pool_prices(walk.prices, walk.model.limits)))
         return values

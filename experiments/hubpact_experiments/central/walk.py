@@ -35,6 +35,8 @@ class Walk(Solver):
             self._owner[columns] = at
         self._nettable = self.program.either_or[_nettable(self.program), 1:].T
         self._inside = np.ones(len(models), dtype=bool)
+        self.prices = np.zeros(self.model.trades.shape)
+        """Of the last coalition's relaxation."""
 
     def value(self, members: tuple[str, ...], gap: float) -> Solution | None:
         """The members' cost, proven within `gap`; None if a short search does not prove that."""
@@ -44,6 +46,7 @@ class Walk(Solver):
         self._inside = inside
         if (root := self.relax()) is None:
             return None
+        self.prices = self.model.prices(self.row_prices())
         slack = gap * abs(root.cost)
         best, bound = self.explore(root, slack, _NODES)
         if best is None or best.cost - bound > slack:

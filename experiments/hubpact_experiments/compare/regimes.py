@@ -193,10 +193,16 @@ class _Remembered:
     grand: Agreement
     known: dict[tuple[str, ...], CoalitionValue] = field(default_factory=dict)
 
-    def value(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
+    def value(
+        self, coalitions: Sequence[tuple[str, ...]], quoted: bool = False
+    ) -> list[CoalitionValue]:
         if new := [members for members in coalitions if members not in self.known]:
-            self.known.update(zip(new, self.coordinator.value(new, self.grand), strict=True))
+            values = self.coordinator.value(new, self.grand, quoted)
+            self.known.update(zip(new, values, strict=True))
         return [self.known[members] for members in coalitions]
+
+    def quoted(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
+        return self.value(coalitions, quoted=True)
 
 
 def _add_rules(

@@ -5,17 +5,18 @@ from __future__ import annotations
 import statistics
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from hubpact_core.coalition import CoalitionValue, JointOutcome
+from hubpact_core.case.load import load_case
+from hubpact_core.coalition import CoalitionValue
 from hubpact_experiments.benchmark.bench import Bench, Row, Timed, require
+from hubpact_experiments.community import Community
 from hubpact_settlement.settle import SettleOptions, settle
 
 _EXACT = ("--settle-method", "exact")
 _CENTRAL = ("--method", "central")
-_SEEDS = 20
+_SEEDS = 40
 
 
 def coalitions(bench: Bench) -> Iterator[Row]:
@@ -46,30 +47,18 @@ def coalitions(bench: Bench) -> Iterator[Row]:
         "agents' costs above central, worst", max(a["cost"] / c["cost"] - 1 for a, c in pairs), "%"
     )
     yield _error_row("agents' error bars", agents)
-    yield from _sampling(central)
+    yield from _sampling(case)
 
 
-class _Recorded:
-    """Answers from a run that valued every coalition."""
-
-    def __init__(self, table: Sequence[dict[str, Any]]) -> None:
-        self._costs = {frozenset(each["members"]): each["cost"] for each in table}
-
-    def value(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
-        return [CoalitionValue(each, self._costs[frozenset(each)], -np.inf) for each in coalitions]
-
-
-def _sampling(exact: Timed) -> Iterator[Row]:
-    hubs = exact["hubs"]
-    outcome = JointOutcome(
-        currency="",
-        hubs=tuple(hubs),
-        cost=exact["cost"],
-        lower_bound=exact["lower_bound"],
-        operating_cost={name: hub["operating_cost"] for name, hub in hubs.items()},
-        alone_cost={name: hub["alone_cost"] for name, hub in hubs.items()},
-    )
-    truth, valuer = np.array([hub["bill"] for hub in hubs.values()]), _Recorded(exact["coalitions"])
+def _sampling(case: Path) -> Iterator[Row]:
+    community = Community(load_case(case), "central")
+    grand = community.coordinator.negotiate()
+    hubs = grand.hubs
+    every = [tuple(h for i, h in enumerate(hubs) if c >> i & 1) for c in _gray_walk(len(hubs))]
+    valuer = _Recorded(community.coordinator.value(every, grand, quoted=True))
+    outcome = grand.outcome(community.case)
+    exact = settle(outcome, valuer, SettleOptions(method="exact"))
+    truth = np.array(list(exact.bills.values()), dtype=float)
     worst, covered = [], []
     for seed in range(_SEEDS):
         options = SettleOptions(method="sampled", max_coalitions=204, target_error=0, seed=seed)
@@ -77,14 +66,28 @@ def _sampling(exact: Timed) -> Iterator[Row]:
         worst.append(np.abs(np.array(list(result.bills.values()), dtype=float) - truth).max())
         low, high = np.array(list(result.intervals.values())).T
         covered.append(np.mean((low <= truth) & (truth <= high)))
-    saving = np.mean([hub["alone_cost"] for hub in hubs.values()]) - truth.mean()
+    saving = float(sum(exact.alone_costs.values())) / len(hubs) - truth.mean()
     told, name = f"any hub in {_SEEDS} seeds", "204 coalitions: largest error / mean"
     yield Row(f"{name} bill", float(max(worst) / abs(truth.mean())), "%", told, at_most=0.02)
-    told += f"; {np.median(worst) / saving:.1%} in the median seed"
-    yield Row(f"{name} saving", float(max(worst) / saving), "%", told)
+    told += f"; {np.median(worst) / saving:.2%} in the median seed"
+    yield Row(f"{name} saving", float(max(worst) / saving), "%", told, at_most=0.02)
     yield Row(
         "95 % intervals that hold the exact bill", float(np.mean(covered)), "%", at_least=0.95
     )
+
+
+def _gray_walk(hubs: int) -> list[int]:
+    return [at ^ at >> 1 for at in range(1, 2**hubs)]
+
+
+class _Recorded:
+    """Answers from a table of all coalitions, so that the seeds need no solver."""
+
+    def __init__(self, table: Sequence[CoalitionValue]) -> None:
+        self._values = {each.members: each for each in table}
+
+    def value(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
+        return [self._values[members] for members in coalitions]
 
 
 def _error_row(measure: str, run: Timed) -> Row:
