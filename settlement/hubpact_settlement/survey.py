@@ -17,7 +17,7 @@ _BATCH_SECONDS = 5.0
 _BATCHES_A_BUDGET = 30
 """At least, so that the clock is read in time."""
 _BATCH_SIZES = (4, 256)
-_VALUING_SHARE = 0.92
+_VALUING_SHARE = 0.86
 """The rest of a sample's budget is for the last estimate."""
 _CAUTION = 1.5
 """A batch may be this much slower than those before it."""
