@@ -11,12 +11,15 @@ import numpy as np
 from hubpact_core.case.series import FileSeries
 from hubpact_core.errors import InputError
 from hubpact_core.limits import MAX_MAGNITUDE
-from hubpact_core.tables import conventions, units
+from hubpact_core.tables import conventions
 from hubpact_core.tables.numbers import Floats
+from hubpact_core.tables.source import Sheet
 from hubpact_core.tables.stamps import Stamps, read_stamps, usual_step
+from hubpact_core.tables.stated import stated_units
 from hubpact_core.tables.table import Name, Table, cell_text
 from hubpact_core.tables.text import fold
 from hubpact_core.tables.time_columns import TimeTexts, find_time, unread_stamp
+from hubpact_core.tables.units import Quantity
 
 _UNIT_CELL = r"(?i)[(\[].*[)\]]|.*[kM]?Wh?|°C|-{2,}"
 
@@ -42,12 +45,12 @@ class Column:
     table: Table
     columns: tuple[int, ...]
     values: Floats
-    stated_unit: str | None
     timing: Timing | None
     unreadable: Sequence[int]
     """The rows of `source` left out because they hold a number but no time."""
     source: Table
     """The table with those rows."""
+    stated_unit: str | None = None
 
     def error(self, message: str, remedy: str, row: int | None = None) -> InputError:
         return self.table.error(message, remedy, row, self.columns[0])
@@ -146,9 +149,7 @@ def _time_texts(table: Table, spec: FileSeries, values: Floats) -> TimeTexts | N
     return None
 
 
-def assemble(
-    whole: Table, table: Table, spec: FileSeries, values: Floats, timing: Timing | None
-) -> Column:
+def assemble(table: Table, spec: FileSeries, values: Floats, timing: Timing | None) -> Column:
     """The column without the titles, units and footers that stand among its rows."""
     columns = tuple(table.index(name) for name in names_of(spec))
     if timing:
@@ -166,6 +167,20 @@ def assemble(
         rows, unreadable = range(units_row, len(values) - table.notes_below(columns[0] + 1)), []
     if not rows:
         raise table.error("has only titles and totals", "Check `column`.", 0, columns[0])
-    kept = table.take(rows)
-    stated = units.stated_unit(whole, kept, columns[0])
-    return Column(kept, columns, values[list(rows)], stated, timing, unreadable, table)
+    return Column(table.take(rows), columns, values[list(rows)], timing, unreadable, table)
+
+
+def with_unit(column: Column, whole: Table, sheets: Sequence[Sheet], quantity: Quantity) -> Column:
+    """The column with the unit that its file states. No key mends a mix, so that is refused."""
+    if quantity == "other":
+        return column
+    price = quantity == "price"
+    each = [stated_units(whole, column.table, at, sheets, price=price) for at in column.columns]
+    found = [unit for units in each for unit in units]
+    found = list(dict.fromkeys(f"per {u.removeprefix('per ')}" if price else u for u in found))
+    if len(found) > 1:
+        remedy = "Add up only columns of one unit, in `column`."
+        if max(map(len, each)) > 1:
+            remedy = "Keep the rows of one unit with `where`, or convert the others."
+        raise column.error(f"the file gives some numbers in {' and some in '.join(found)}", remedy)
+    return replace(column, stated_unit=next(iter(found), None))

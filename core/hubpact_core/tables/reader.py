@@ -23,6 +23,7 @@ from hubpact_core.tables.column import (
     names_of,
     read_values,
     select,
+    with_unit,
 )
 from hubpact_core.tables.numbers import Floats
 from hubpact_core.tables.profile import Profile, anchor, build_profile
@@ -99,7 +100,7 @@ class SeriesReader:
 
     def read(self, spec: FileSeries, folder: Path, key: str = "") -> SeriesRead:
         """The series on this horizon; `folder` holds the file that names it."""
-        profile = self._profile(spec, folder)
+        profile = self._profile(spec, folder, key)
         column, intervals = profile.column, profile.intervals
         values, warnings = resample(profile, spec, self.horizon)
         values.flags.writeable = False
@@ -153,10 +154,10 @@ class SeriesReader:
         path = locate(spec.file, folder)
         return self._once(path, lambda: Source(path))
 
-    def _profile(self, spec: FileSeries, folder: Path) -> Profile:
-        horizon = self.horizon
-        key = (self._source(spec, folder), spec.model_dump_json(), horizon.start is None)
-        column = self._once(key, lambda: self._column(spec, folder))
+    def _profile(self, spec: FileSeries, folder: Path, asker: str = "") -> Profile:
+        horizon, quantity = self.horizon, units.quantity_of(asker, spec.column)
+        key = (self._source(spec, folder), spec.model_dump_json(), horizon.start is None, quantity)
+        column = self._once(key, lambda: self._column(spec, folder, quantity))
         placing = (horizon.zone, horizon.step_hours, anchor(column.timing, horizon))
         return self._once((key, placing), lambda: build_profile(column, spec, horizon))
 
@@ -173,7 +174,7 @@ class SeriesReader:
             self._known[key] = table
         return table
 
-    def _column(self, spec: FileSeries, folder: Path) -> Column:
+    def _column(self, spec: FileSeries, folder: Path, quantity: units.Quantity) -> Column:
         whole, dated = self._table(spec, folder), self.horizon.start is not None
         rows = spec.model_dump_json(include={"block", "where"})
         table = self._once((whole, rows), lambda: select(whole, spec))
@@ -182,7 +183,8 @@ class SeriesReader:
         timing = self._once(
             (table, times, dated), lambda: find_timing(table, spec, values, dates_matter=dated)
         )
-        return assemble(whole, table, spec, values, timing)
+        sheets = self._source(spec, folder).sheets() if whole.sheet.name else ()
+        return with_unit(assemble(table, spec, values, timing), whole, sheets, quantity)
 
 
 def _notes(profile: Profile, horizon: Horizon) -> tuple[str, ...]:

@@ -3,59 +3,50 @@
 from __future__ import annotations
 
 import re
+from typing import Literal
 
 import numpy as np
 
 from hubpact_core.case.series import FileSeries
-from hubpact_core.tables.numbers import Floats, is_number
-from hubpact_core.tables.table import Table, cell_text
-from hubpact_core.tables.text import fold
+from hubpact_core.tables.numbers import Floats
 
 KILO = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
 
-_SPELLED = {unit.lower(): unit for unit in KILO}
-_UNIT = re.compile(r"(?<![a-z0-9])([km]wh?|wh|(?<=[(\[])w(?=[)\]])|^w$)(?![a-z])(?!\s*/|[ _]m[2²])")
-_PER = re.compile(r"(?:/|per[ _])\s*[km]wh")
-_PRICE = re.compile(
-    r"price|preis|prix|precio|prezzo|tariff|cost|[€$£]|(?<![a-z])(eur|usd|gbp|ct)\b"
-)
-_UNIT_HEADERS = {"unit", "units", "uom", "unitofmeasure", "einheit", "eenheid", "unité", "unidad"}
+Quantity = Literal["power", "price", "other"]
+_SCALED = {
+    "GW": 'unit = "MW", scale = 1000',
+    "GWh": 'unit = "MWh", scale = 1000',
+    "kJ": 'unit = "Wh", scale = 0.277778',
+    "MJ": 'unit = "kWh", scale = 0.277778',
+    "GJ": 'unit = "MWh", scale = 0.277778',
+}
+_PRICES = re.compile(r"(?:price|cost)$")
+_OTHERS = re.compile(r"(?:cop\w*|efficiency|temperature|irradiance|speed|window|emissions\.[^.]+)$")
 
 
-def _unit_in(text: str) -> str | None:
-    text = re.sub(r"watt[- ]?hours?", "wh", text.lower().replace("kilowatt", "kwatt"))
-    found = _UNIT.search(text.replace("mega", "m"))
-    if (found and _PER.search(text)) or (found and _PRICE.search(text.replace("_", " "))):
-        return f"per {_SPELLED[found[1]]}"
-    return _SPELLED[found[1]] if found else None
-
-
-def stated_unit(whole: Table, kept: Table, at: int) -> str | None:
-    """The unit in the header, under it, in a column of units or in a legend; or `per` a unit."""
-    header = whole.header[at]
-    below = whole.rows[0]
-    places = [header]
-    if at < len(below) and not any(map(is_number, below)):
-        places.append(cell_text(below[at]))
-    for other, name in enumerate(whole.header):
-        if fold(name) in _UNIT_HEADERS and len(units := set(kept.cells(other)) - {""}) == 1:
-            places.append(cell_text(units.pop()))
-    legend = (cell_text(row[0]) for row in (*whole.titles, *whole.rows[-30:]))
-    places += [line for line in legend if line.startswith(f"{header}: ")]
-    return next(filter(None, map(_unit_in, places)), None)
+def quantity_of(key: str, column: object) -> Quantity:
+    """What a series holds, by the key that names it or else its header. It may be a power."""
+    if _OTHERS.search(key):
+        return "other"
+    powers = key.endswith(("load", "available", "limit"))
+    named = not powers and re.search(r"price|preis|prix|tariff", str(column).lower())
+    return "price" if named or _PRICES.search(key) else "power"
 
 
 def unit_doubt(spec: FileSeries, stated: str | None, hourly: bool) -> tuple[str, str] | None:
     """Why the default unit cannot be right for this column, and the remedy."""
-    if spec.unit or stated not in KILO:
+    if spec.unit or stated is None:
         return None
-    energy = stated.endswith("h")
-    if (energy and not hourly and not spec.cumulative) or (
-        KILO[stated] != 1 and spec.scale is None
-    ):
-        remedy = f'Add unit = "{stated}", or unit = "kW" to take the numbers as they stand.'
-        return f"the file gives {stated}, but a series without `unit` is a mean power in kW", remedy
-    return None
+    if stated in KILO:
+        energy = stated.endswith("h") and not hourly and not spec.cumulative
+        wrong = energy or (KILO[stated] != 1 and spec.scale is None)
+    else:
+        wrong = stated in _SCALED and spec.scale is None
+    if not wrong:
+        return None
+    keys = _SCALED.get(stated, f'unit = "{stated}"')
+    remedy = f'Add {keys}, or unit = "kW" to take the numbers as they stand.'
+    return f"the file gives {stated}, but a series without `unit` is a mean power in kW", remedy
 
 
 def unit_warning(spec: FileSeries, stated: str | None) -> str:
