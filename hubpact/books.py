@@ -1,36 +1,69 @@
-"""The ledger in a folder of results."""
+"""The ledger in a folder of results, which may have served several communities."""
 
 from __future__ import annotations
 
 import logging
-from datetime import UTC, datetime
-from itertools import count
+import re
 from pathlib import Path
 
-from hubpact_core.case.days import date_of, days_of
+from hubpact_core.case.days import days_of
+from hubpact_core.case.public import PublicCase
 from hubpact_experiments.solved import Solved
+from hubpact_settlement import booking
 from hubpact_settlement.ledger import FILE_NAME, Ledger
-from hubpact_settlement.service import entry_name
+
+_log = logging.getLogger("hubpact")
 
 
 def book(folder: Path, solved: Solved) -> None:
-    """Book a run once. Runs of other days add up in one ledger.
+    """Book a run in its community's ledger, or say that the ledger does not hold it."""
+    if solved.settlement is None:
+        warn_unsettled(folder)
+    else:
+        (day,) = days_of(solved.case, None)
+        ledger = ledger_for(folder, solved.case)
+        booking.book(ledger, solved.case, day, solved.settlement)
+        last = [run.period for run in ledger.standing()[-2:] if run.period]
+        if len({period.first_day is None for period in last}) > 1:
+            message = "%s holds runs with and without a date, which may overlap. All of them count."
+            _log.warning(message, ledger.path)
 
-    A ledger that has other amounts for the same day, or another currency, is set aside whole: the
-    results beside it have just been replaced, and a day must not be paid twice.
+
+def warn_unsettled(folder: Path) -> None:
+    if (path := folder / FILE_NAME).exists():
+        message = "These results are not settled, so %s is unchanged: it holds earlier runs only."
+        _log.warning(message, path)
+
+
+def ledger_for(folder: Path, case: PublicCase) -> Ledger:
+    """Make the folder's ledger that of this community.
+
+    Another community's is renamed whole, and gets its name back when that community returns.
     """
-    if (settlement := solved.settlement) is None:
-        return
-    (day,) = days_of(solved.case, None)
-    name, ledger = entry_name(solved.case, day, settlement), Ledger(folder / FILE_NAME)
-    date = date_of(solved.case, day) or datetime.now(UTC).date()
-    booked = ledger.runs()
-    if name in booked:
-        return
-    entries = ledger.entries() if booked else []
-    if any(each.day == date or each.currency != settlement.currency for each in entries):
-        places = (folder / f"ledger-{number}.sqlite" for number in count(1))
-        aside = ledger.path.rename(next(place for place in places if not place.exists()))
-        message = "%s held another run of that day or currency. It is now %s."
-        logging.getLogger("hubpact").warning(message, ledger.path, aside.name)
-    ledger.record(name, settlement, date)
+    ledger = Ledger(folder / FILE_NAME)
+    if not (runs := ledger.standing()) or _belongs(ledger, case):
+        return ledger
+    kept = {
+        int(number[1]): path
+        for path in folder.iterdir()
+        if (number := re.fullmatch(r"ledger-([0-9]+)\.sqlite", path.name))
+    }
+    own = next((kept[n] for n in sorted(kept)[::-1] if _belongs(Ledger(kept[n]), case)), None)
+    aside = ledger.path.rename(folder / f"ledger-{max(kept, default=0) + 1}.sqlite")
+    _log.warning(
+        "%s held the books of another community or currency (%s, in %s). They are kept whole "
+        "in %s.%s",
+        *(ledger.path, ", ".join(runs[-1].hubs), runs[-1].currency, aside),
+        f" This community's books, from {own.name}, take their place." if own else "",
+    )
+    if own:
+        own.rename(ledger.path)
+    return ledger
+
+
+def _belongs(ledger: Ledger, case: PublicCase) -> bool:
+    """Members come and go, so a ledger is a community's if it has billed any of them."""
+    return any(
+        balance.currency == case.currency and balance.hub in case.hubs
+        for balance in ledger.balances()
+    )

@@ -5,8 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, fields
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -18,6 +18,7 @@ from typer.core import TyperGroup
 from hubpact.cli._columns import print_columns
 from hubpact_core.errors import HubpactError, InputError, Problem
 from hubpact_settlement.ledger import Balance, Entry, Ledger, total
+from hubpact_settlement.period import BillingPeriod
 
 
 class _BalancesByDefault(TyperGroup):
@@ -56,13 +57,15 @@ def balances(
         rows = [[balance.hub, str(balance.runs), *_amounts(balance)] for balance in totals]
         print_columns(["hub", "runs", *_HEADINGS], rows)
         print(f"Amounts are in {totals[0].currency}. {_SIGN}")
+        if any(balance.reversals for balance in totals):
+            print("Corrections are included: `hubpact ledger statement` shows each reversal.")
     else:
         print("Nothing is booked for this period.")
 
 
 @app.command()
 def statement(ledger: Books, hub: Hub = None, first: First = None, last: Last = None) -> None:
-    """Each hub's bills in a period, run by run, with their total."""
+    """Each hub's bills in a period, run by run, with corrections and the total."""
     entries = _entries(ledger, hub, first, last)
     for name in sorted({entry.hub for entry in entries}):
         own = [entry for entry in entries if entry.hub == name]
@@ -70,7 +73,7 @@ def statement(ledger: Books, hub: Hub = None, first: First = None, last: Last = 
         rows = [[str(entry.day), entry.run, entry.rule, *_amounts(entry)] for entry in own]
         rows.append(["total", "", "", *_amounts(total(own))])
         print_columns(["day", "run", "rule", *_HEADINGS], rows, labels=3)
-        print()
+        print(*_remarks(own), "", sep="\n")
     print(_SIGN if entries else "Nothing is booked for this period.")
 
 
@@ -106,6 +109,8 @@ def verify(ledger: Books) -> None:
     if faults := books.verify():
         raise HubpactError("\n  - ".join([f"{books.path}: the books are not sound:", *faults]))
     print(f"The books balance. Runs checked: {len(books.runs())}.")
+    for run in dict.fromkeys(entry.reverses for entry in books.entries() if entry.reverses):
+        print(f"Reversed: {run}.")
 
 
 def _period(first: datetime | None, last: datetime | None) -> tuple[date | None, date | None]:
@@ -125,9 +130,19 @@ def _entries(
     return entries
 
 
+def _remarks(entries: Sequence[Entry]) -> Iterator[str]:
+    """What a row does not show: the run that it reverses, or a period other than its day."""
+    for entry in entries:
+        if entry.reverses:
+            yield f"Correction: {entry.run} reverses {entry.reverses}."
+        elif entry.period and not entry.period.matches(BillingPeriod.of_date(entry.day)):
+            yield f"{entry.run} covers {entry.period}."
+
+
 def _amounts(row: Entry | Balance) -> list[str]:
     return [f"{x:f}" for x in (row.alone_cost, row.operating_cost, row.bill, row.transfer)]
 
 
 def _plain(row: Entry | Balance) -> dict[str, Any]:
-    return {key: f"{x:f}" if isinstance(x, Decimal) else x for key, x in asdict(row).items()}
+    plain = {key: f"{x:f}" if isinstance(x, Decimal) else x for key, x in vars(row).items()}
+    return plain | {key: x.stored for key, x in plain.items() if isinstance(x, BillingPeriod)}

@@ -75,6 +75,11 @@ class Settlement(BaseModel):
     notes: tuple[str, ...] = ()
     """Anything else the user should be told."""
 
+    def amounts(self, hub: str) -> tuple[Decimal, Decimal, Decimal, Decimal]:
+        """A hub's cost alone, operating cost, bill and transfer."""
+        costs = self.alone_costs[hub], self.operating_costs[hub]
+        return *costs, self.bills[hub], self.transfers[hub]
+
     def to_json(self) -> str:
         return self.model_dump_json()
 

@@ -7,9 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 
-from hubpact_core.case.days import date_of, label_of
 from hubpact_core.case.public import PublicCase
-from hubpact_core.case.terms import digest, fingerprint
 from hubpact_core.coalition import CoalitionValue, with_quotes
 from hubpact_core.errors import HubpactError
 from hubpact_core.journal import Journal
@@ -17,6 +15,7 @@ from hubpact_core.wire import protocol as p
 from hubpact_core.wire.codec import Codec
 from hubpact_core.wire.link import Dialling
 from hubpact_core.wire.party import Attendant, Inbox, error_of
+from hubpact_settlement.booking import book
 from hubpact_settlement.ledger import Ledger
 from hubpact_settlement.options import SettleOptions
 from hubpact_settlement.result import Progress, Settlement
@@ -25,12 +24,6 @@ from hubpact_settlement.settle import settle
 _VALUED = Codec[p.Valued](p.Valued, unbounded=(CoalitionValue,))
 _QUOTED = Codec[p.Quoted](p.Quoted, unbounded=(CoalitionValue,))
 _log = logging.getLogger("hubpact.service")
-
-
-def entry_name(case: PublicCase, day: p.Day, settlement: Settlement) -> str:
-    """The ledger's name for a day. It follows from the content, so a repeated run pays once."""
-    amounts = settlement.model_dump_json(include={"rule", "alone_costs", "bills", "transfers"})
-    return f"{label_of(case, day)}-{digest(fingerprint(case), amounts)[:10]}"
 
 
 def recall(journal: Journal, day: int) -> Settlement | None:
@@ -98,9 +91,7 @@ class SettlementService(Attendant):
             # Stored before it is booked: the ledger then gets the same amounts after any crash.
             self.journal.put({prefix + "settlement": settlement.to_json()})
             valuer.forget()
-        entry = entry_name(self.case, day, settlement)
-        if self._ledger.record(entry, settlement, date_of(self.case, day)):
-            _log.info("day %d is booked as %s", day.number + 1, entry)
+        entry = book(self._ledger, self.case, day, settlement) or ""
         if self._publish:
             self._publish(day, settlement)
         self.close_day(day)
@@ -108,9 +99,7 @@ class SettlementService(Attendant):
 
 
 def _statement(entry: str, settlement: Settlement, hub: str) -> p.Statement:
-    paid = settlement
-    columns = (paid.alone_costs, paid.operating_costs, paid.bills, paid.transfers)
-    return p.Statement(entry, paid.rule, *(f"{column[hub]:f}" for column in columns))
+    return p.Statement(entry, settlement.rule, *(f"{x:f}" for x in settlement.amounts(hub)))
 
 
 class _RemoteValuer:

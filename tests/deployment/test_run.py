@@ -62,9 +62,8 @@ def test_a_day_is_never_in_the_ledger_twice(tmp_path, caplog):
     run(1), run(2)
     assert len(Ledger(tmp_path).runs()) == 2
     run(2, settle="proportional")
-    assert {each.rule for each in Ledger(tmp_path).entries()} == {"proportional"}
-    assert len(Ledger(tmp_path / "ledger-1.sqlite").runs()) == 2
-    assert "ledger-1.sqlite" in caplog.text
+    assert [each.rule for each in Ledger(tmp_path).standing()] == ["shapley", "proportional"]
+    assert "The rule was shapley" in caplog.text
 
 
 @pytest.mark.usefixtures("leaves_nothing")

@@ -15,19 +15,21 @@ from typer.testing import CliRunner
 from hubpact.cli.ledger import app
 from hubpact_core.errors import HubpactError, InputError
 from hubpact_settlement.ledger import Ledger
+from hubpact_settlement.period import BillingPeriod
 from hubpact_settlement.settle import settle
 from settlement.games import TableValuer, market, outcome_of
 
 # Each operates at 0.2; the saving of 0.2 is halved, so a pays 0.1 and b 0.3.
 VALUER = TableValuer({"a": 0.2, "b": 0.4, "ab": 0.4})
 PAID = settle(outcome_of(VALUER), VALUER)
+MAY = BillingPeriod.of_date(date(2025, 5, 1))
 
 
 @pytest.fixture
 def ledger(tmp_path):
     books = Ledger(tmp_path)
     for day in (1, 2, 3):
-        books.record(f"day{day}", PAID, date(2025, 1, day))
+        books.record(f"day{day}", PAID, BillingPeriod.of_date(date(2025, 1, day)))
     return books
 
 
@@ -47,40 +49,41 @@ def test_days_add_up_exactly(ledger):
 
 
 def test_huge_amounts_still_balance(tmp_path):
-    Ledger(tmp_path).record("run", settle(*market(4, seed=0, scale=1e30)))
+    for seed in (0, 1):
+        Ledger(tmp_path).record("run", settle(*market(4, seed=seed, scale=1e30)), MAY)
+    assert Ledger(tmp_path).runs() == ["run", "run-reversal", "run-2"]
     assert Ledger(tmp_path).verify() == []
 
 
 def test_a_run_pays_once_even_if_booked_from_many_threads(tmp_path):
     with ThreadPoolExecutor(4) as pool:
-        booked = list(pool.map(lambda _: Ledger(tmp_path).record("run", PAID), range(4)))
+        booked = list(pool.map(lambda _: Ledger(tmp_path).record("run", PAID, MAY).new, range(4)))
     assert sorted(booked) == [False, False, False, True]
     assert len(Ledger(tmp_path).entries()) == 2
 
 
-def test_other_amounts_another_currency_and_unbalanced_bills_are_refused(ledger):
+def test_another_currency_and_unbalanced_bills_are_refused(ledger):
     before = ledger.entries()
-    with pytest.raises(InputError, match="other amounts"):
-        ledger.record("day1", settle(*market(2, seed=0)))
     with pytest.raises(InputError, match="kept in EUR"):
-        ledger.record("day4", PAID.model_copy(update={"currency": "USD"}))
+        ledger.record("day4", PAID.model_copy(update={"currency": "USD"}), MAY)
     with pytest.raises(HubpactError, match="not to zero"):
-        ledger.record("day4", PAID.model_copy(update={"transfers": PAID.bills}))
+        ledger.record("day4", PAID.model_copy(update={"transfers": PAID.bills}), MAY)
     assert ledger.entries() == before
 
 
 def test_a_kill_inside_the_first_booking_leaves_an_empty_ledger(tmp_path):
     script = (
         "import os, sys\n"
-        "from hubpact_settlement import ledger, result\n"
+        "from hubpact_settlement import ledger, period, result\n"
         "ledger._digest = lambda *_: os.kill(os.getpid(), 9)\n"
-        "ledger.Ledger(sys.argv[1]).record('run', result.Settlement.from_json(sys.argv[2]))"
+        "paid = result.Settlement.from_json(sys.argv[2])\n"
+        "ledger.Ledger(sys.argv[1]).record('run', paid, period.BillingPeriod())"
     )
     died = subprocess.run([sys.executable, "-c", script, tmp_path, PAID.to_json()], timeout=120)
     assert died.returncode == -signal.SIGKILL
     books = Ledger(tmp_path)
     assert (books.runs(), books.entries(), books.verify()) == ([], [], [])
-    assert books.record("run", PAID)
+    assert books.record("run", PAID, MAY).new
 
 
 @pytest.mark.parametrize(
@@ -90,6 +93,8 @@ def test_a_kill_inside_the_first_booking_leaves_an_empty_ledger(tmp_path):
         ("UPDATE entries SET bill = 'NaN'", "not a number"),
         ("UPDATE entries SET transfer = '0', bill = operating_cost", "changed after booking"),
         ("UPDATE runs SET day = '2030-01-01'", "changed after booking"),
+        ("UPDATE runs SET period = NULL", "changed after booking"),
+        ("UPDATE runs SET reverses = 'day1' WHERE number = 3", "changed after booking"),
         ("DELETE FROM runs WHERE number = 2", "belong to no run"),
         ("DELETE FROM entries WHERE run = 'day3'; DELETE FROM runs WHERE number = 3", "2 are left"),
     ],
@@ -102,14 +107,14 @@ def test_verify_finds_an_edit(ledger, script, fault):
 
 
 def test_other_files_are_refused_and_left_alone(ledger, tmp_path):
-    edit(ledger, "PRAGMA user_version = 2")
+    edit(ledger, "PRAGMA user_version = 3")
     other, text = Ledger(tmp_path / "other.db"), Ledger(tmp_path / "notes.txt")
     edit(other, "CREATE TABLE notes (text)")
     text.path.write_text("some notes\n" * 30)
-    for books, message in [(ledger, "format 2"), (other, "no hubpact"), (text, "no ledger")]:
+    for books, message in [(ledger, "format 3"), (other, "no hubpact"), (text, "no ledger")]:
         before = books.path.read_bytes()
         with pytest.raises(InputError, match=message):
-            books.record("run", PAID)
+            books.record("run", PAID, MAY)
         assert books.path.read_bytes() == before
     with pytest.raises(InputError, match="does not exist"):
         Ledger(tmp_path / "typo.db").balances()
