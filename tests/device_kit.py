@@ -49,7 +49,7 @@ class Site:
 
     def carried(self, name, steps):
         decisions = self.schedule.periods[0].devices[name].decisions
-        return self.hub.devices[name].carried(decisions, steps, self.case.time)
+        return dict(self.hub.devices[name].carried(decisions, steps, self.case.time) or {})
 
     def complaints(self, name, changes):
         """What the checker says of the plan with other decisions for one device."""

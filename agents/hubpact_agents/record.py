@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Literal
 
+from pydantic import ValidationError
+
+from hubpact_agents.state import Lives
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.journal import Journal
 from hubpact_core.schedule import HubSchedule
@@ -24,8 +27,9 @@ class HubDay:
     """The fingerprint of the deal that the schedule delivers."""
     schedule: HubSchedule
     alone: HubSchedule | None
+    """That day of the hub's life alone."""
     carried: str
-    """JSON: for each device, the keys that start the next day."""
+    """The `Lives` from which the next day starts, as JSON."""
     inputs: dict[str, str]
     """The SHA-256 of each file that the hub read."""
     statement: Statement | None = None
@@ -45,5 +49,18 @@ def recall(journal: Journal, day: int) -> HubDay | None:
     try:
         return None if stored is None else codec().decode(stored)
     except MessageError as error:
-        message = f"day {day + 1} cannot be read: {error}"
-        raise InputError(Problem(str(journal.path), "", message, "Restore it.")) from None
+        raise _unreadable(journal, day, str(error)) from None
+
+
+def lives_before(journal: Journal, day: int) -> Lives:
+    """The state in which the hub begins a day."""
+    before = recall(journal, day - 1)
+    try:
+        return Lives.model_validate_json(before.carried) if before else Lives()
+    except ValidationError:
+        raise _unreadable(journal, day - 1, "it holds no state of a hub") from None
+
+
+def _unreadable(journal: Journal, day: int, cause: str) -> InputError:
+    message = f"day {day + 1} cannot be read: {cause}"
+    return InputError(Problem(str(journal.path), "", message, "Restore it."))

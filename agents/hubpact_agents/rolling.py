@@ -1,8 +1,8 @@
 """A hub from one day to the next: that day's series, and the state that it starts from.
 
 With a look-ahead, a day is planned twice. The longer plan, the *outlook*, decides where stores and
-units stand at midnight. The day itself is then planned with those ends pinned, together and alone
-alike, so that its bills compare like with like.
+units stand at midnight. The day itself is then planned with those ends pinned, so that every
+coalition is valued for the same task. The hub's life alone is planned likewise from its own state.
 """
 
 from __future__ import annotations
@@ -14,8 +14,9 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 from hubpact_agents.agent import Agent
+from hubpact_agents.state import HubState, Lives, ends_at, held_to, states_at
 from hubpact_core.case.candidates import candidates_of
-from hubpact_core.case.days import case_on, repeated
+from hubpact_core.case.days import case_on, steps_of
 from hubpact_core.case.hub import Hub
 from hubpact_core.case.load import load_hub, read_hub
 from hubpact_core.case.public import PublicCase
@@ -24,17 +25,15 @@ from hubpact_core.case.source import HubSource
 from hubpact_core.case.toml import read_toml
 from hubpact_core.case.validation import validated
 from hubpact_core.case.variants import is_series
-from hubpact_core.devices.storage import Storing
+from hubpact_core.devices.state import AnyEnd, StoreEnd
+from hubpact_core.envelope import Envelope
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.tables.reader import SeriesReader
 from hubpact_core.wire.protocol import Day, Deal
 
-Keys = Mapping[str, Mapping[str, Any]]
-"""Keys that replace those of a hub's file, by device."""
-_END, _HOME = "final_level", "first day's level"
-"""An outlook ends with each store as the first day began. Were it to end as it began itself, what
-was stored for today could never be used."""
+_Bounds = tuple[HubState, Mapping[str, AnyEnd]]
+"""Where a horizon begins, and where it must end."""
 
 
 def schedule_for(agent: Agent, deal: Deal | None) -> HubSchedule | None:
@@ -45,9 +44,12 @@ def schedule_for(agent: Agent, deal: Deal | None) -> HubSchedule | None:
 class Workday:
     """The agents of one hub for one day. Its files are read afresh each day."""
 
-    def __init__(self, source: HubSource, case: PublicCase, day: Day, state: Keys) -> None:
-        self.source, self.case, self.day, self.state = source, case, day, state
+    def __init__(
+        self, source: HubSource, case: PublicCase, day: Day, lives: Lives | None = None
+    ) -> None:
+        self.source, self.case, self.day, self.lives = source, case, day, lives or Lives()
         self.reader = SeriesReader(case.time)
+        self._agents: list[tuple[tuple[_Bounds, bool], Agent]] = []
 
     @cached_property
     def whole(self) -> Hub:
@@ -56,61 +58,72 @@ class Workday:
 
     @cached_property
     def outlook(self) -> Agent:
-        """For the day and its look-ahead."""
+        """For the day and its look-ahead, from where the hub really stands."""
         if not self.day.rolling:
             return Agent(self.source.name, self.whole, self.case)
-        homes = {name: {_END: keys[_HOME]} for name, keys in self.state.items() if _HOME in keys}
-        return self._first_possible([homes, {}] if homes else [{}], ahead=True)
+        return self._outlook(self.lives.actual)
 
     def pinned(self, deal: Deal | None) -> Agent:
         """For the day, ending as the outlook for that deal does, if the hub could do so alone."""
-        if not self.day.look_ahead:
-            return self.outlook
-        return self._first_possible(self._ends(deal), ahead=False)
+        return self._pinned(self.lives.actual, deal) if self.day.look_ahead else self.outlook
 
-    def carried(self, agent: Agent, schedule: HubSchedule) -> Keys:
-        """The state in which that schedule leaves the hub."""
+    def lived(
+        self, agent: Agent, schedule: HubSchedule, envelope: Envelope | None
+    ) -> tuple[HubSchedule | None, Lives]:
+        """The day of the hub's life alone, and both states once `agent` has kept its schedule.
+
+        A life alone that has no plan goes on from where the hub really stands.
+        """
         if not self.day.rolling:
-            return {}
-        done, time, state = schedule.periods[0].devices, agent.case.time, {}
-        for name, device in agent.hub.devices.items():
-            keys = dict(self.state.get(name, {}))
-            written = self._unread.devices[name]
-            if isinstance(device, Storing) and getattr(written, _END) is None:
-                began = device.aimed(done[name].decisions, time.steps, time)["initial_level"]
-                keys.setdefault(_HOME, began)
-            state[name] = keys | device.carried(done[name].decisions, time.steps, time)
-        return state
+            return agent.schedule(None, envelope), self.lives
+        time, lives = agent.case.time, self.lives
+        actual = lives.actual.after(agent.hub, schedule, time)
+        for state in lives.alone, lives.actual:
+            own = self._pinned(state, None) if self.day.look_ahead else self._outlook(state)
+            if alone := own.schedule(None, envelope):
+                return alone, Lives(actual=actual, alone=state.after(own.hub, alone, time))
+        return agent.schedule(None, envelope), Lives(actual=actual, alone=actual)
 
-    def _first_possible(self, choices: Iterable[Keys], ahead: bool) -> Agent:
+    def _outlook(self, state: HubState) -> Agent:
+        time = case_on(self.case, self.day, ahead=True).time
+        homes = state.homes_for(self._unread, time)
+        # Blocks and vehicles give way first, as a store that leaves its home may not come back.
+        stores = {name: home for name, home in homes.items() if isinstance(home, StoreEnd)}
+        return self._first_possible([(state, ends) for ends in (homes, stores, {})], ahead=True)
+
+    def _pinned(self, state: HubState, deal: Deal | None) -> Agent:
+        return self._first_possible(self._pins(state, deal), ahead=False)
+
+    def _pins(self, state: HubState, deal: Deal | None) -> Iterator[_Bounds]:
+        agent = self._outlook(state)
+        for each in [deal, None] if deal else [None]:
+            if schedule := schedule_for(agent, each):
+                planned = agent.hub, schedule, agent.case.time
+                # The first outlook chooses the start of what the file leaves free.
+                start = HubState(devices=states_at(0, *planned) | state.devices)
+                yield start, ends_at(self.day.steps, *planned)
+        yield state, {}
+
+    def _first_possible(self, choices: Iterable[_Bounds], ahead: bool) -> Agent:
         """With the first of these ends that the hub can reach alone; failing all, the first."""
         agents = []
-        for ends in choices:
-            agents.append(self._agent(ends, ahead))
+        for bounds in choices:
+            agents.append(self._agent(bounds, ahead))
             if agents[-1].schedule() is not None:
                 return agents[-1]
         return agents[0]
 
-    def _ends(self, deal: Deal | None) -> Iterator[Keys]:
-        agent = self.outlook
-        for each in [deal, None] if deal else [None]:
-            if schedule := schedule_for(agent, each):
-                done = schedule.periods[0].devices
-                yield {
-                    name: device.aimed(done[name].decisions, self.day.steps, agent.case.time)
-                    for name, device in agent.hub.devices.items()
-                }
-        yield {}
-
-    def _agent(self, ends: Keys, ahead: bool) -> Agent:
-        case, source = case_on(self.case, self.day, ahead=ahead), self.source
-        steps = range(self.day.first, self.day.first + case.time.steps)
-        table = cut_to(self._unread, steps, source, self.reader).model_dump(exclude_unset=True)
-        for name, device in table["devices"].items():
-            device |= {**self.state.get(name, {}), **ends.get(name, {})}
-            device.pop(_HOME, None)
-        source = HubSource(source.name, source.file, table)
-        return Agent(source.name, read_hub(source, case, self.reader.on(case.time)), case)
+    def _agent(self, bounds: _Bounds, ahead: bool) -> Agent:
+        """Each is built once, so two lives that stand alike share their models and plans."""
+        for key, agent in self._agents:
+            if key == (bounds, ahead):
+                return agent
+        (state, ends), source = bounds, self.source
+        case = case_on(self.case, self.day, ahead=ahead)
+        hub = held_to(state.resumed(self._unread, case.time), ends)
+        hub = hub_on(steps_of(self.day, ahead=ahead), hub, source, case, self.reader)
+        self._agents.append(((bounds, ahead), Agent(source.name, hub, case)))
+        return self._agents[-1][1]
 
     @cached_property
     def _unread(self) -> Hub:
@@ -129,13 +142,21 @@ def unread_hub(source: HubSource, reader: SeriesReader) -> Hub:
     return validated(Hub, table, source.file, source.prefix)
 
 
+def hub_on(
+    steps: range, unread: Hub, source: HubSource, case: PublicCase, reader: SeriesReader
+) -> Hub:
+    """An unread hub with its series in some of the reader's steps, which `case` has as its own."""
+    table = cut_to(unread, steps, source, reader).model_dump(exclude_unset=True)
+    return read_hub(HubSource(source.name, source.file, table), case, reader.on(case.time))
+
+
 def cut_to(
     value: Any, steps: range, source: HubSource, reader: SeriesReader, kind: Any = None
 ) -> Any:
     """A table with its lists and undated files cut to `steps`. Dated files are left to be read."""
     if isinstance(value, FileSeries):
         values = _undated(value, source, reader)
-        return value if values is None else repeated(values, steps.start, len(steps))
+        return value if values is None else reader.horizon.calendar.repeated(values, steps)
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         cut = {
@@ -147,7 +168,7 @@ def cut_to(
         inner = (get_args(kind) or [None])[-1]
         return {name: cut_to(each, steps, source, reader, inner) for name, each in value.items()}
     if isinstance(value, tuple) and is_series(kind) and len(value) == reader.horizon.steps:
-        return repeated(value, steps.start, len(steps))
+        return reader.horizon.calendar.repeated(value, steps)
     return value
 
 

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import gc
-import json
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import cast
 
-from pydantic_core import to_json
-
 from hubpact_agents.agent import Agent
 from hubpact_agents.explain import explain
-from hubpact_agents.record import HubDay, recall, store
+from hubpact_agents.record import HubDay, lives_before, recall, store
 from hubpact_agents.rolling import Workday, schedule_for
 from hubpact_core.case.days import days_of
 from hubpact_core.case.hub import Hub
@@ -47,7 +44,7 @@ class HubService(Attendant):
     ) -> None:
         super().__init__(p.Party("hub", source.name), case, journal, dialling)
         self._source, self._publish = source, publish
-        self._work = Workday(source, case, days_of(case, None)[0], {})
+        self._work = Workday(source, case, days_of(case, None)[0])
         self._agent: Agent | None = None
         self._begun: bytes | None = None
 
@@ -101,9 +98,8 @@ class HubService(Attendant):
         if day.number != self.days_done:
             raise _OutOfTurnError(f"it is at day {self.days_done + 1}, not {day.number + 1}")
         if day != self._work.day:
-            before = recall(self.journal, day.number - 1)
-            state = json.loads(before.carried) if before else {}
-            self._work, self._begun = Workday(self._source, self.case, day, state), None
+            lives = lives_before(self.journal, day.number)
+            self._work, self._begun = Workday(self._source, self.case, day, lives), None
             # Yesterday's models are in cycles, and the collector cannot see how large a solver is.
             self._agent = None
             gc.collect()
@@ -123,14 +119,15 @@ class HubService(Attendant):
             raise _OutOfTurnError("it cannot deliver that trade")
         if schedule is None:
             raise InfeasibleError(explain(agent.name, agent.hub, agent.case, alone=True))
+        alone, lives = work.lived(agent, schedule, deal.envelope if deal else None)
         return HubDay(
             day=day,
             standing="in doubt" if deal else "alone",
             plan="",
             deal=_fingerprint(day, outlook, deal),
             schedule=schedule,
-            alone=agent.schedule(None, deal.envelope) if deal else schedule,
-            carried=to_json(work.carried(agent, schedule)).decode(),
+            alone=alone,
+            carried=lives.model_dump_json(),
             inputs=work.reader.inputs,
         )
 

@@ -14,7 +14,7 @@ from hubpact_coordinator.agreement import Progress, SearchOptions, Watcher
 from hubpact_coordinator.record import AgreedDay, adapter, recall, store
 from hubpact_coordinator.roster import MOST_RESTARTS, Roster
 from hubpact_coordinator.session import Session
-from hubpact_core.case.days import Rolling, case_on, days_of, seconds_until
+from hubpact_core.case.days import Rolling, case_on, days_of, following, seconds_until
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.terms import disagreement, fingerprint, terms_of
 from hubpact_core.errors import HubpactError
@@ -118,7 +118,10 @@ class CoordinatorService:
             pause = seconds_until(self.case, day) - 3600 * settings.hours_before
             self._board.wait(lambda: False, pause)
         record = recall(journal, day.number)
-        day = record.day if record else day  # The look-ahead may have been changed since.
+        if record:
+            day = record.day  # The look-ahead may have been changed since.
+        elif before := recall(journal, day.number - 1):
+            day = following(before.day, day)
         session = Session(
             self.case, day, self._roster, settings.search, self._see, settings.everyone
         )

@@ -10,10 +10,10 @@ from typing import Any
 
 import tomli_w
 
-from hubpact_agents.rolling import cut_to, unread_hub
+from hubpact_agents.rolling import hub_on, unread_hub
 from hubpact_core.case.days import case_on
 from hubpact_core.case.hub import Hub
-from hubpact_core.case.load import load_hub, read_hub
+from hubpact_core.case.load import load_hub
 from hubpact_core.case.source import CaseSource, HubSource
 from hubpact_core.case.toml import read_toml
 from hubpact_core.errors import InputError, Problem
@@ -92,9 +92,7 @@ def _extracted(read: _Read, case: CaseSource, span: Day, reader: SeriesReader) -
         return {HUB_FILE: tomli_w.dumps(plain_table(read.hub)).encode()}
     # A list has one value for each step of the case, so more days than that need a dated file.
     days, rows = case_on(case.public, span), dict[str, list[float]]()
-    table = cut_to(unread_hub(source, reader), range(span.steps), source, reader)
-    whole = HubSource(source.name, source.file, table.model_dump(exclude_unset=True))
-    table = plain_table(read_hub(whole, days, reader.on(days.time)))
+    table = plain_table(hub_on(range(span.steps), unread_hub(source, reader), source, days, reader))
     if days.time.start is None or span.steps == case.public.time.steps:
         return {HUB_FILE: tomli_w.dumps(plain_table(read.hub)).encode()}
     for device in table["devices"].values():

@@ -96,14 +96,15 @@ def test_minimum_times_are_hours_not_steps(hours, steps):
         ([9] * 4, 1, {"min_output": 2, "ramp_up": 3}, [3, 6, 9, 10]),
         ([9] * 4, 0.5, {"min_output": 4, "ramp_up": 3}, [4, 5.5, 7, 8.5]),
         ([50, 4, 4, 4], 1, {"min_output": 4, "ramp_down": 3}, [10, 7, 4, 0]),
-        ([9, 9], 1, {"min_output": 0, "ramp_up": 3}, [10, 10]),
+        ([9, 9], 1, {"min_output": 0, "ramp_up": 3}, [3, 6]),
+        ([9, 9], 1, {"min_output": 0, "ramp_up": 3, "initially_on": True}, [10, 10]),
         ([9, 9], 1, {"min_output": 0, "ramp_up": 3, "initial_output": 1}, [4, 7]),
         ([1, 1], 1, {"min_output": 0, "ramp_down": 3, "initial_output": 9}, [6, 3]),
         ([1] * 3, 1, {"min_output": 4, "ramp_down": 3, "initial_output": 9}, [6, 4, 0]),
     ],
 )
 def test_ramps(prices, hours, keys, expected):
-    keys = keys | {"initially_on": "initial_output" in keys}
+    keys = {"initially_on": "initial_output" in keys} | keys
     assert output(prices, hours, **keys) == approx(expected)
 
 

@@ -92,7 +92,7 @@ def test_a_cut_comes_back_hours_later_and_within_the_horizon(prices, hours, expe
 
 
 def test_what_is_owed_is_carried():
-    assert responding([5, 1], 0.5, **SHIFT).carried("load", 1) == approx({"shift_owed": 1})
+    assert responding([5, 1], 0.5, **SHIFT).carried("load", 1)["shift_owed"] == approx(1)
     assert served([1, 2], 0.5, shift_owed=1, **SHIFT) == approx([14, 8])
     keys = {"curtail_limit": 0.5, "curtail_cost": 1, "rebound": [0.6, 0.3]}
     state = responding([9, 1, 1], **keys).carried("load", 2)

@@ -63,7 +63,10 @@ def test_the_first_steps_of_a_plan_cost_no_less_than_a_horizon_aimed_at_it(steps
     period, devices = long.schedule.periods[0], everything(0, steps, 3)
     for name in period.devices:
         decisions = period.devices[name].decisions
-        devices[name] |= long.hub.devices[name].aimed(decisions, steps, long.case.time)
+        planned, time = long.hub.devices[name], long.case.time
+        devices[name] |= dict(planned.carried(decisions, 0, time) or {})
+        end = planned.aimed(decisions, steps, time)
+        devices[name] |= end.model_dump(exclude_none=True) if end else {}
     short = Site(devices, steps, 3)
     assert short.cost <= sum(each[:steps].sum() for each in period.costs.values()) + 0.1
     level = long.decision("battery", "level")[steps - 1]

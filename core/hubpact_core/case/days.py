@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime
+from itertools import islice
 
-from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.public import PublicCase
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.wire.protocol import Day
@@ -30,17 +29,19 @@ def days_of(case: PublicCase, rolling: Rolling | None) -> tuple[Day, ...]:
         return (Day(0, 0, time.steps, 0, rolling=False),)
     if problems := _problems(case, rolling):
         raise InputError(problems)
-    firsts = [0]
-    while len(firsts) <= rolling.days if rolling.days else firsts[-1] < time.steps:
-        firsts.append(_first_step(time, len(firsts)))
-    if not rolling.days:
-        firsts[-1] = time.steps
-    end = max(firsts[-1], time.steps)
+    spans = list(islice(time.calendar.each_day(), rolling.days)) if rolling.days else time.days()
+    end = max(spans[-1].stop, time.steps)
     ahead = math.ceil(rolling.look_ahead * 3600 / time.step_seconds - 1e-9)
     return tuple(
-        Day(number, first, last - first, min(ahead, end - last), rolling=True)
-        for number, (first, last) in enumerate(pairwise(firsts))
+        Day(number, span.start, len(span), min(ahead, end - span.stop), rolling=True)
+        for number, span in enumerate(spans)
     )
+
+
+def following(before: Day, day: Day) -> Day:
+    """The day, beginning where the one before it ended. That may have been cut short."""
+    first = before.first + before.steps
+    return replace(day, first=first, steps=day.first + day.steps - first)
 
 
 def _problems(case: PublicCase, rolling: Rolling) -> list[Problem]:
@@ -54,22 +55,14 @@ def _problems(case: PublicCase, rolling: Rolling) -> list[Problem]:
     if not 0 <= rolling.look_ahead <= 8784:
         message = f"cannot be {rolling.look_ahead}"
         problems.append(Problem("", "look_ahead", message, "Give hours, from 0 to a year."))
-    if abs((steps := 86400 / case.time.step_seconds) - round(steps)) > 1e-6:
+    if not case.time.calendar.divides_a_day:
         message = f"a day is no whole number of steps of {case.time.step_hours:g} h"
         problems.append(Problem("", "time.step_hours", message, "Use a step that divides 24 h."))
     return problems
 
 
-def _first_step(time: Horizon, day: int) -> int:
-    seconds = day * 86400.0
-    if time.start and time.zone:
-        begin = time.time(0)
-        seconds = (begin + timedelta(days=day)).timestamp() - begin.timestamp()
-    return round(seconds / time.step_seconds)
-
-
 def date_of(case: PublicCase, day: Day) -> date | None:
-    return case.time.time(day.first).date() if case.time.start else None
+    return case.time.calendar.date_of(day.first + day.steps - 1 if day.rolling else 0)
 
 
 def label_of(case: PublicCase, day: Day) -> str:
@@ -77,21 +70,17 @@ def label_of(case: PublicCase, day: Day) -> str:
     return str(date_of(case, day) or f"day-{day.number + 1:03}")
 
 
-def repeated(values: tuple[float, ...], first: int, steps: int) -> tuple[float, ...]:
-    """Part of a series that begins again at the end of the case's horizon."""
-    return tuple(values[step % len(values)] for step in range(first, first + steps))
+def steps_of(day: Day, *, ahead: bool = False) -> range:
+    """The steps of a day and, if `ahead`, its look-ahead, counted from the case's start."""
+    return range(day.first, day.first + day.steps + ahead * day.look_ahead)
 
 
 def case_on(case: PublicCase, day: Day, *, ahead: bool = False) -> PublicCase:
     """The public case for the steps of a day and, if `ahead`, its look-ahead."""
     if not day.rolling:
         return case
-    steps = day.steps + ahead * day.look_ahead
-    start = case.time.time(day.first) if case.time.start else None
-    if start and case.time.timezone:
-        # A fixed offset is exact in an hour that comes twice, and it survives validation.
-        start = datetime.fromisoformat(start.isoformat())
-    time = Horizon.model_validate(dict(case.time) | {"steps": steps, "start": start})
+    steps = steps_of(day, ahead=ahead)
+    time = case.time.part(steps)
     hours = day.first * time.step_hours
     moved = (
         each
@@ -101,7 +90,7 @@ def case_on(case: PublicCase, day: Day, *, ahead: bool = False) -> PublicCase:
     )
     feeder = case.feeder
     if feeder and isinstance(feeder.load_scale, tuple):
-        scale = repeated(feeder.load_scale, day.first, steps)
+        scale = case.time.calendar.repeated(feeder.load_scale, steps)
         feeder = feeder.model_copy(update={"load_scale": scale})
     outages = tuple(each for each in moved if each.steps(time).any())
     return case.model_copy(update={"time": time, "outages": outages, "feeder": feeder})

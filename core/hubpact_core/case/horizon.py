@@ -5,13 +5,13 @@ from __future__ import annotations
 import difflib
 import re
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from itertools import groupby
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from hubpact_core.case.base import Table
+from hubpact_core.case.calendar import Calendar
 from hubpact_core.limits import MAX_STEPS
 
 _OFFSET = re.compile(r"(?:UTC)?([+-])([01]?\d)(?::?([0-5]\d))?")
@@ -93,16 +93,18 @@ class Horizon(Table):
         minutes = round(seconds / 60)
         return minutes * 60 if abs(seconds - minutes * 60) < 0.5 else seconds
 
+    @property
+    def calendar(self) -> Calendar:
+        """How these steps, and those after them, fall on the local clock."""
+        start = self.start
+        if start is not None and (zone := self.zone) is not None:
+            start = start if start.tzinfo else start.replace(tzinfo=zone)
+            start = start.astimezone(UTC).astimezone(zone)
+        return Calendar(start, self.step_seconds)
+
     def time(self, step: int) -> datetime:
         """The local time at which a step begins. The horizon must have a `start`."""
-        if self.start is None:
-            raise ValueError("the horizon has no start")
-        elapsed = timedelta(seconds=round(step * self.step_seconds))
-        zone = self.zone
-        if zone is None:
-            return self.start + elapsed
-        first = self.start if self.start.tzinfo else self.start.replace(tzinfo=zone)
-        return (first.astimezone(UTC) + elapsed).astimezone(zone)
+        return self.calendar.time(step)
 
     def label(self, step: int) -> str:
         """A step in words: its local time, with the offset in an hour that comes twice."""
@@ -114,8 +116,13 @@ class Horizon(Table):
         return time.isoformat(" ", "seconds" if time.second else "minutes")
 
     def days(self) -> list[range]:
-        """The steps that begin in each consecutive block of 24 hours."""
-        seconds = self.step_seconds
-        by_day = groupby(range(self.steps), lambda step: round(step * seconds) // 86400)
-        blocks = [list(steps) for _, steps in by_day]
-        return [range(block[0], block[-1] + 1) for block in blocks]
+        """The steps of each local day."""
+        return self.calendar.days(self.steps)
+
+    def part(self, steps: range) -> Horizon:
+        """The horizon of some steps, which may lie beyond this one's end."""
+        start = self.time(steps.start) if self.start else None
+        if start and self.timezone:
+            # A fixed offset is exact in an hour that comes twice, and it survives validation.
+            start = datetime.fromisoformat(start.isoformat())
+        return Horizon.model_validate(dict(self) | {"steps": len(steps), "start": start})

@@ -19,7 +19,7 @@ from hubpact_core.case.uncertainty import Factor, Moments, Season, TypicalDays
 from hubpact_core.case.validation import nearest
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.scenarios import factors
-from hubpact_core.scenarios.days import by_day, first_step, pick_days
+from hubpact_core.scenarios.days import by_day, pick_days
 from hubpact_core.scenarios.distributions import fit
 from hubpact_core.scenarios.reduction import Reduction
 from hubpact_core.scenarios.sets import count_faults
@@ -33,7 +33,7 @@ def record_of(case: PublicCase) -> Horizon | None:
     """The long horizon from which typical days are picked."""
     if case.typical_days is None:
         return None
-    steps = first_step(case.time, case.typical_days.days)
+    steps = case.time.calendar.first_step(case.typical_days.days)
     return case.time.model_copy(update={"steps": steps})
 
 
@@ -64,7 +64,7 @@ class SeasonReader:
         record = record_of(self.case)
         if record is None or len(value) != record.steps:
             return value
-        first = first_step(record, self.case.seasons[season].day or 0)
+        first = record.calendar.first_step(self.case.seasons[season].day or 0)
         return value[first : first + self.case.time.steps]
 
     def column(self, spec: FileSeries, horizon: Horizon | None, key: str) -> tuple[Horizon, Floats]:
@@ -129,8 +129,9 @@ class SeasonReader:
             cause = f"has no time stamps, so the months of {season} cannot be found in it"
             self.refuse(key, [(".history", cause, "Add stamps, or remove the season's months.")])
         if months:
-            starts = [record.time(first_step(record, day)) for day in range(len(days))]
-            days = days[[start.month in months for start in starts]]
+            calendar = record.calendar
+            dates = (calendar.date_of(calendar.first_step(day)) for day in range(len(days)))
+            days = days[[date is not None and date.month in months for date in dates]]
         if len(days) < 2:
             cause = f"covers the horizon {len(days)} times" + (f" in {season}" if months else "")
             self.refuse(key, [(".history", cause, "Give a history of several horizons.")])
@@ -182,7 +183,9 @@ def _season_faults(case: PublicCase) -> Iterator[Fault]:
         if (season.day is None) != (record is None):
             remedy = "With [typical_days] give every season a day, or none; without it, no day."
             yield f"seasons.{name}.day", "goes together with typical_days", remedy
-        elif record and first_step(record, season.day or 0) + case.time.steps > record.steps:
+        elif (
+            record and record.calendar.first_step(season.day or 0) + case.time.steps > record.steps
+        ):
             yield f"seasons.{name}.day", "lies beyond the record", "Raise typical_days.days."
     if days is not None and not np.isclose(case.time.steps * case.time.step_hours, 24):
         yield "time.steps", "typical days need a horizon of 24 hours", "Give the steps of one day."
@@ -208,9 +211,10 @@ def _with_typical_days(source: SeasonReader, table: TypicalDays) -> PublicCase:
         return case
     picked, seasons = typical_days_of(case, table.count), {}
     for day, share in sorted(zip(picked.rows, picked.probabilities.tolist(), strict=True)):
-        start = record.start and record.time(first_step(record, day))
-        name = f"{start:%Y-%m-%d}" if start else f"day {day}"
-        months = (start.month,) if start else ()
+        first = record.calendar.first_step(day)
+        start = record.start and record.time(first)
+        date = record.calendar.date_of(first)
+        name, months = (str(date), (date.month,)) if date else (f"day {day}", ())
         seasons[name] = Season(weight=share * table.days, start=start, day=day, months=months)
     return case.model_copy(update={"seasons": seasons})
 

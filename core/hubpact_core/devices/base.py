@@ -14,6 +14,7 @@ from hubpact_core.case.base import Table
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.invest import Invest
 from hubpact_core.case.series import FileSeries, Series
+from hubpact_core.devices.state import AnyEnd, AnyState
 
 if TYPE_CHECKING:
     from hubpact_core.checker.audit import Audit
@@ -82,13 +83,30 @@ class Device(Table):
         size = getattr(self, self.SIZED[0]) if self.SIZED else None
         return float(size) if isinstance(size, int | float) else None
 
-    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        """The keys that start its next horizon where this one stands after `steps` steps."""
-        return {}
+    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> AnyState | None:
+        """Where it stands after `steps` steps of this plan; None if it remembers nothing."""
+        return None
 
-    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        """The keys that make a horizon of its first `steps` steps begin and end like this plan."""
-        return {}
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> AnyEnd | None:
+        """The end that holds a horizon of its first `steps` steps to where this plan stands."""
+        return None
+
+    def home(self, decisions: Decisions, horizon: Horizon) -> AnyEnd | None:
+        """The end to which later days return, so that none lives at the cost of the next."""
+        return None
+
+    def resumed(self, state: AnyState | None, horizon: Horizon) -> Self:
+        """The device on one of several days in a row. Without a state, its own keys hold."""
+        return self._overruled(dict(state or {}))
+
+    def held_to(self, end: AnyEnd | None) -> Self:
+        """The device with that end."""
+        return self._overruled({key: value for key, value in end or () if value is not None})
+
+    def _overruled(self, keys: dict[str, object]) -> Self:
+        """Keys that it lacks were those of another kind of device, which once had its name."""
+        fit = keys.keys() <= type(self).model_fields.keys()
+        return self.model_copy(update=keys) if keys and fit else self
 
     def scaled(self, share: float) -> Self:
         """The same device at a share of its size."""

@@ -12,9 +12,11 @@ from pydantic import Field
 
 from hubpact_core.arrays import Floats, Indices, Terms
 from hubpact_core.case.base import Table
+from hubpact_core.case.calendar import ROUNDING
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.devices.base import Amount, Carrier, Decisions, Efficiency, Fault
-from hubpact_core.devices.clock import ROUNDING, Hour, Timed
+from hubpact_core.devices.clock import Hour, Timed, Window
+from hubpact_core.devices.state import ParkEnd, ParkState
 
 if TYPE_CHECKING:
     from hubpact_core.checker.audit import Audit
@@ -52,6 +54,7 @@ class Vehicle(Table):
 class Stay:
     """The part of one visit that lies in the horizon."""
 
+    window: Window
     steps: Indices
     parked: Floats
     """The share of each of those steps for which the vehicle is there."""
@@ -84,9 +87,9 @@ class CarPark(Timed):
     throughput_cost: Amount = 0.0
     """Currency per kWh charged or discharged."""
     initial_levels: dict[str, Amount] = Field(default_factory=dict)
-    """kWh of those parked at the start, by name ("vehicle 1"). Rolling windows set it."""
+    """kWh of those parked at the start, by name ("vehicle 1"). It carries over."""
     final_levels: dict[str, Amount] = Field(default_factory=dict)
-    """Least kWh of those still parked at the end, by name. Rolling windows set it."""
+    """Least kWh of those still parked at the end, by name. A look-ahead sets it."""
 
     def carriers(self) -> set[str]:
         return {self.carrier}
@@ -99,11 +102,10 @@ class CarPark(Timed):
     def stays(self, name: str, vehicle: Vehicle, horizon: Horizon) -> Iterator[Stay]:
         """Where the horizon cuts a visit, the level there is that of charging at an even pace."""
         hours, taken = horizon.step_hours, np.zeros(horizon.steps, dtype=bool)
-        windows = self.windows(vehicle.arrival, vehicle.departure, horizon)
-        cycle = self.cycles(windows, horizon)
-        for arrival, departure in windows:
+        for window in self.windows(vehicle.arrival, vehicle.departure, horizon):
+            arrival, departure = window.opens, window.closes
             begin = max(arrival, 0.0)
-            end = departure if cycle else min(departure, horizon.steps * hours)
+            end = departure if window.wraps else min(departure, horizon.steps * hours)
             pace = (arrival, departure), (vehicle.arrival_level, vehicle.wanted)
             first, last = np.interp([begin, end], *pace).tolist()
             if arrival < -ROUNDING:
@@ -117,10 +119,11 @@ class CarPark(Timed):
             steps, parked = steps[free] % horizon.steps, parked[free]
             taken[steps] = True
             if end < departure - ROUNDING:
-                last = self.final_levels.get(name, last)
+                later = vehicle.charge_limit * self.charge_efficiency * (departure - end)
+                last = max(self.final_levels.get(name, last), vehicle.wanted - later)
                 last = min(last, first + self._most_gained(vehicle, parked, horizon))
             if len(steps):
-                yield Stay(steps, parked, first, last)
+                yield Stay(window, steps, parked, first, last)
 
     def _most_gained(self, vehicle: Vehicle, parked: Floats, horizon: Horizon) -> float:
         hours = float(parked.sum()) * horizon.step_hours
@@ -146,10 +149,9 @@ class CarPark(Timed):
                 ]
         if found:
             return found
-        visits = [
-            (vehicle.arrival_level, vehicle.wanted, np.array((end - begin) / horizon.step_hours))
-            for begin, end in self.windows(vehicle.arrival, vehicle.departure, horizon)
-        ]
+        windows = self.windows(vehicle.arrival, vehicle.departure, horizon)
+        lengths = np.array([each.closes - each.opens for each in windows]) / horizon.step_hours
+        visits = [(vehicle.arrival_level, vehicle.wanted, length) for length in lengths]
         visits += [
             (s.first_level, s.last_level, s.parked) for s in self.stays("", vehicle, horizon)
         ]
@@ -227,20 +229,31 @@ class CarPark(Timed):
         audit.not_both(f"charges and discharges {name}", charge, discharge)
         return charge, discharge
 
-    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        levels = self._levels_after(steps - 1, decisions, horizon)
-        return super().carried(decisions, steps, horizon) | {"initial_levels": levels}
+    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> ParkState:
+        levels = self.initial_levels
+        if steps or self.wraps(horizon):
+            levels = self._levels_after(steps or horizon.steps, decisions, horizon)
+        return ParkState(start_hour=self.clock(steps, horizon), initial_levels=levels)
 
-    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        around = self._levels_after(horizon.steps - 1, decisions, horizon)
-        return super().carried(decisions, 0, horizon) | {
-            "initial_levels": around if self.wraps(horizon) else self.initial_levels,
-            "final_levels": self._levels_after(steps - 1, decisions, horizon),
-        }
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> ParkEnd:
+        return ParkEnd(final_levels=self._levels_after(steps, decisions, horizon))
 
-    def _levels_after(self, step: int, decisions: Decisions, horizon: Horizon) -> dict[str, float]:
-        return {
-            name: float(np.clip(decisions[f"{name} level"][step], each.min_level, each.capacity))
-            for name, each in self.fleet().items()
-            if any(step in stay.steps for stay in self.stays(name, each, horizon))
-        }
+    def home(self, decisions: Decisions, horizon: Horizon) -> ParkEnd | None:
+        whole = self.daily and horizon.calendar.whole_days(horizon.steps)
+        return self.aimed(decisions, horizon.steps, horizon) if whole else None
+
+    def _levels_after(self, steps: int, decisions: Decisions, horizon: Horizon) -> dict[str, float]:
+        """kWh in each vehicle that stays on after that many steps."""
+        levels, cut = {}, steps * horizon.step_hours
+        for name, each in self.fleet().items():
+            windows = self.windows(each.arrival, each.departure, horizon)
+            if not any(window.spans(cut) for window in windows):
+                continue
+            # A long step may have gone to another visit, which leaves this one as it arrived.
+            level = each.arrival_level
+            for stay in self.stays(name, each, horizon):
+                goes_on = steps - 1 in (stay.steps[:-1] if stay.window.wraps else stay.steps)
+                if stay.window.spans(cut) and goes_on:
+                    level = decisions[f"{name} level"][steps - 1]
+            levels[name] = float(np.clip(level, each.min_level, each.capacity))
+        return levels

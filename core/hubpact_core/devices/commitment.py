@@ -13,6 +13,7 @@ import numpy as np
 from hubpact_core.arrays import Floats, Terms
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.devices.base import Amount, Decisions, Device, Fault
+from hubpact_core.devices.state import UnitEnd, UnitState
 
 if TYPE_CHECKING:
     from hubpact_core.checker.audit import Audit
@@ -61,9 +62,9 @@ class Committed(Device):
     initial_output: Amount | None = None
     """kW before the first step, for the ramps. If left out: 0 if it was off, else free."""
     finally_on: tuple[bool, ...] = ()
-    """Its states in the last steps. Rolling windows set it."""
+    """Its states in the last steps. A look-ahead sets it."""
     final_output: Amount | None = None
-    """kW in the last step. Rolling windows set it."""
+    """kW in the last step. A look-ahead sets it."""
 
     SIZED: ClassVar[tuple[str, ...]] = ("ramp_up", "ramp_down", "initial_output", "final_output")
     OUTPUT: ClassVar[str]
@@ -93,7 +94,7 @@ class Committed(Device):
     @property
     def output_before(self) -> float | None:
         """kW before the first step, where that is known."""
-        return 0.0 if self.commits and not self.initially_on else self.initial_output
+        return self.initial_output if self.initially_on else self.initial_output or 0.0
 
     def faults(self, horizon: Horizon) -> Iterator[Fault]:
         least, most = self.output_range
@@ -186,29 +187,28 @@ class Committed(Device):
                 state = "on" if running else "off"
                 audit.fail(f"is {state} for {hours:g} h, under its minimum of {least:g} h", step)
 
-    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        state: dict[str, object] = {}
-        running = True
-        if "on" in decisions:
-            running, hours, _ = self._spells(decisions["on"][:steps], horizon)[-1]
-            state = {
-                "initially_on": running,
-                "hours_in_state": None if math.isinf(hours) else hours,
-            }
-        if self.ramps or self.initial_output is not None:
-            output = np.clip(decisions[self.OUTPUT][steps - 1], *self.output_range)
-            state["initial_output"] = float(output) * running
-        return state
+    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> UnitState | None:
+        if steps == 0 or not (self.commits or self.ramps):
+            return None
+        output = float(np.clip(decisions[self.OUTPUT][steps - 1], *self.output_range))
+        if not self.commits:
+            return UnitState(initially_on=output > 0, initial_output=output)
+        running, hours, _ = self._spells(decisions["on"][:steps], horizon)[-1]
+        return UnitState(
+            initially_on=running,
+            hours_in_state=None if math.isinf(hours) else hours,
+            initial_output=output * running if self.ramps else None,
+        )
 
-    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        keys: dict[str, object] = {}
-        if "on" in decisions and (self.remembers or self.ramps):
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> UnitEnd | None:
+        if (state := self.carried(decisions, steps, horizon)) is None:
+            return None
+        last = None
+        if self.commits and (self.remembers or self.ramps):
             running, _, length = self._spells(decisions["on"][:steps], horizon)[-1]
             least = steps_covering(self.min_up_hours if running else self.min_down_hours, horizon)
-            keys["finally_on"] = (running,) * min(length, max(1, least))
-        if self.ramps:
-            keys["final_output"] = self.carried(decisions, steps, horizon)["initial_output"]
-        return keys
+            last = (running,) * min(length, max(1, least))
+        return UnitEnd(finally_on=last, final_output=state.initial_output)
 
     def _spells(self, on: Floats, horizon: Horizon) -> list[tuple[bool, float, int]]:
         """Each run or pause: its state, its hours (with those before the horizon), its steps."""

@@ -22,6 +22,7 @@ from hubpact_core.devices.base import (
     Positive,
     per_step,
 )
+from hubpact_core.devices.state import DemandEnd, DemandState
 
 if TYPE_CHECKING:
     from hubpact_core.checker.audit import Audit
@@ -43,7 +44,7 @@ class Demand(Device):
     served = load + up - down - cut + rebound - shed,  and  down + cut + shed <= load
 
     shifting     up <= shift_up * load,  down <= shift_down * load,  never both in one step
-                 sum of up = sum of down, over each 24 hours
+                 sum of up = sum of down, over each local day
     elasticity   response = elasticity * (1 - price / reference_price) * load
                  with shifting it is the least that moves; without, it changes the load
     curtailment  cut <= curtail_limit * load;  rebound[n] * cut comes back n hours later
@@ -65,9 +66,9 @@ class Demand(Device):
     shift_cost: Amount = 0.0
     """Currency per kWh moved down."""
     shift_owed: float = 0.0
-    """kWh moved down before the horizon, which its first day makes up. Rolling windows set it."""
+    """kWh moved down before the horizon, which its first day makes up. It carries over."""
     shift_left: float = 0.0
-    """kWh moved down that its last day leaves to the next horizon. Rolling windows set it."""
+    """kWh moved down that its last day leaves to the next horizon. A look-ahead sets it."""
     elasticity: float = 0.0
     """The fraction by which the load falls when the price doubles. Its sign is ignored."""
     elasticity_up: float | None = None
@@ -83,9 +84,9 @@ class Demand(Device):
     rebound: tuple[Amount, ...] = ()
     """The fractions of what is cut that come back 1, 2, ... hours later."""
     rebound_due: tuple[Amount, ...] = ()
-    """kW that come back in the first steps, from earlier cuts. Rolling windows set it."""
+    """kW that come back in the first steps, from earlier cuts. It carries over."""
     rebound_left: tuple[Amount, ...] = ()
-    """Most kW that may come back in the steps after the horizon. Rolling windows set it."""
+    """Most kW that may come back in the steps after the horizon. A look-ahead sets it."""
     shed_cost: Amount | None = None
     """Currency per kWh not served; the load must be served if left out."""
     shed_limit: Fraction = 1.0
@@ -257,25 +258,26 @@ class Demand(Device):
         audit.pay("demand response", self.shift_cost, down)
         return up, down
 
-    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        state: dict[str, object] = {}
+    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> DemandState | None:
+        if steps == 0 or not (self.shifts or self.rebound or self.rebound_due):
+            return None
+        owed, due = 0.0, np.array(self.rebound_due)
         if self.shifts:
             moved = (decisions["down"] - decisions["up"])[:steps].sum() * horizon.step_hours
-            state["shift_owed"] = self.shift_owed + float(moved)
+            owed = self.shift_owed + float(moved)
         if self.rebound:
             due = np.convolve(decisions["cut"][:steps].clip(min=0), self.rebound_by_lag(horizon))
-            state["rebound_due"] = tuple(
-                (due + _padded(self.rebound_due, len(due)))[steps:].tolist()
-            )
-        return state
+            due += _padded(self.rebound_due, len(due))
+        return DemandState(shift_owed=owed, rebound_due=tuple(due[steps:].tolist()))
 
-    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        state = self.carried(decisions, steps, horizon)
-        ends = {"shift_owed": "shift_left", "rebound_due": "rebound_left"}
-        keys = {ends[key]: value for key, value in state.items()}
-        if self.price is not None and self.reference_price is None:
-            keys["reference_price"] = float(per_step(self.price, horizon).mean())
-        return keys
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> DemandEnd:
+        state = self.carried(decisions, steps, horizon) or DemandState()
+        reference = self.reference_price
+        if self.price is not None and reference is None:
+            reference = float(per_step(self.price, horizon).mean())
+        return DemandEnd(
+            shift_left=state.shift_owed, rebound_left=state.rebound_due, reference_price=reference
+        )
 
 
 def _padded(values: tuple[float, ...], steps: int) -> Floats:

@@ -17,6 +17,7 @@ from hubpact_core.devices.base import (
     Fault,
     Fraction,
 )
+from hubpact_core.devices.state import StoreEnd, StoreState
 
 if TYPE_CHECKING:
     from hubpact_core.checker.audit import Audit
@@ -116,14 +117,19 @@ class Storing(Device):
         audit.inject(self.carrier, discharge)
         audit.pay("operation", self.throughput_cost, charge + discharge)
 
-    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        level = np.clip(decisions["level"][steps - 1], self.min_level, self.capacity)
-        return {"initial_level": float(level)}
+    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> StoreState:
+        return StoreState(initial_level=self._level_after(steps, decisions))
 
-    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        levels = decisions["level"].clip(self.min_level, self.capacity).tolist()
-        first = levels[-1] if self.initial_level is None else self.initial_level
-        return {"initial_level": first, "final_level": levels[steps - 1]}
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> StoreEnd:
+        return StoreEnd(final_level=self._level_after(steps, decisions))
+
+    def home(self, decisions: Decisions, horizon: Horizon) -> StoreEnd:
+        return self.aimed(decisions, 0, horizon)
+
+    def _level_after(self, steps: int, decisions: Decisions) -> float:
+        if steps == 0 and self.initial_level is not None:
+            return self.initial_level
+        return float(np.clip(decisions["level"][steps - 1], self.min_level, self.capacity))
 
 
 class Storage(Storing):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import groupby
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -22,6 +21,7 @@ from hubpact_core.devices.base import (
     Positive,
     per_step,
 )
+from hubpact_core.devices.state import PeakState
 
 if TYPE_CHECKING:
     from hubpact_core.checker.audit import Audit
@@ -61,7 +61,7 @@ class Supply(Device):
     peak_window: Series = 1.0
     """1 in the steps that count towards the peak, and 0 in the others."""
     peak_so_far: Amount = 0.0
-    """kW already paid for in the first of those periods. Rolling windows set it."""
+    """kW already paid for in the first of those periods. It carries over from day to day."""
 
     SIZED = ("buy_limit", "sell_limit")
 
@@ -73,17 +73,12 @@ class Supply(Device):
     def carriers(self) -> set[str]:
         return {self.carrier}
 
-    def billing_periods(self, horizon: Horizon, steps: int | None = None) -> list[list[int]]:
+    def billing_periods(self, horizon: Horizon, steps: int | None = None) -> list[range]:
         """The steps of each period that has a peak of its own."""
-
-        def period(step: int) -> object:
-            if self.peak_period == "horizon":
-                return None
-            if horizon.start is None:
-                return int((step + 0.01) * horizon.step_hours / 24)
-            return horizon.time(step).timetuple()[: 2 if self.peak_period == "month" else 3]
-
-        return [list(each) for _, each in groupby(range(steps or horizon.steps), period)]
+        steps = steps or horizon.steps
+        if self.peak_period == "horizon":
+            return [range(steps)]
+        return horizon.calendar.billing_periods(steps, self.peak_period)
 
     def faults(self, horizon: Horizon) -> Iterator[Fault]:
         yield from self.negative(horizon, "buy_limit", "sell_limit")
@@ -138,16 +133,16 @@ class Supply(Device):
         audit.emit(self.emissions, bought / unit)
         audit.meter(self.carrier, bought, sold)
 
-    def _peaks(self, bought: Floats, horizon: Horizon) -> Iterator[tuple[list[int], Floats]]:
+    def _peaks(self, bought: Floats, horizon: Horizon) -> Iterator[tuple[range, Floats]]:
         """Each billing period's steps, with its peak before the first of them and after each."""
         counted = bought / self.kwh_per_unit * per_step(self.peak_window, horizon)
         for steps in self.billing_periods(horizon):
             before = self.peak_so_far if steps[0] == 0 else 0.0
             yield steps, np.maximum.accumulate(np.append(before, counted[steps]))
 
-    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        if not self.peak_price:
-            return {}
+    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> PeakState | None:
+        if steps == 0 or not self.peak_price:
+            return None
         since = self.billing_periods(horizon, steps + 1)[-1][0]
         running = {each[0]: peaks for each, peaks in self._peaks(decisions["bought"], horizon)}
-        return {"peak_so_far": float(running[since][steps - since]) if since < steps else 0.0}
+        return PeakState(peak_so_far=float(running[since][steps - since]) if since < steps else 0.0)

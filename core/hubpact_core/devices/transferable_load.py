@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from hubpact_core.arrays import Floats
+from hubpact_core.case.calendar import DAY_HOURS, ROUNDING
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.devices.base import Amount, Carrier, Decisions, Fault, Positive
-from hubpact_core.devices.clock import ROUNDING, Hour, Timed
+from hubpact_core.devices.clock import Hour, Timed, Window
+from hubpact_core.devices.state import AnyState, BlockEnd, BlockState
 
 if TYPE_CHECKING:
     from hubpact_core.checker.audit import Audit
@@ -43,9 +45,9 @@ class TransferableLoad(Timed):
     move_cost: Amount = 0.0
     """Currency per kWh of a block that starts at another time."""
     last_start: float | None = Field(default=None, ge=-1e6, le=1e6)
-    """When it last started, before the horizon. Rolling windows set it."""
+    """When it last started, before the horizon. It carries over from day to day."""
     next_start: float | None = Field(default=None, ge=-1e6, le=1e6)
-    """When it starts in the window that the horizon's end cuts. Rolling windows set it."""
+    """When it starts in the window that the horizon's end cuts. A look-ahead sets it."""
 
     @property
     def duration(self) -> float:
@@ -62,24 +64,57 @@ class TransferableLoad(Timed):
         used: Floats = np.diff(np.interp(edges, times, energy))
         return used / horizon.step_hours
 
-    def choices(self, horizon: Horizon) -> list[tuple[float, float, list[int]]]:
+    def choices(self, horizon: Horizon) -> list[tuple[Window, list[int]]]:
         """Each window that still waits for its run, with the steps in which that may start."""
-        hours, found = horizon.step_hours, []
-        windows = self.windows(self.earliest_start, self.latest_end, horizon)
-        cycle = self.cycles(windows, horizon)
-        done = -math.inf if self.last_start is None else self.elapsed(self.last_start, horizon)
-        for opens, closes in windows:
-            end = closes if cycle else min(closes, horizon.steps * hours)
-            first = math.ceil((max(opens, 0.0) - ROUNDING) / hours)
-            last = math.floor((end - self.duration + ROUNDING) / hours)
-            steps = sorted({step % horizon.steps for step in range(first, last + 1)})
-            if self.next_start is not None and end < closes - ROUNDING:
-                agreed = round(self.elapsed(self.next_start, horizon) / hours)
-                if agreed > last:
-                    steps = [agreed] if first <= agreed < horizon.steps else []
-            if done < opens - ROUNDING:
-                found.append((opens, closes, steps))
+        found, done = [], self._last_started(horizon)
+        for window in self.windows(self.earliest_start, self.latest_end, horizon):
+            starts = self._starts(window, horizon)
+            earliest = min(window.opens, starts.start * horizon.step_hours)
+            if done is None or done < earliest - ROUNDING:
+                found.append((window, self._within(window, starts, horizon)))
         return found
+
+    def _starts(self, window: Window, horizon: Horizon) -> range:
+        """The steps from which it fits into a window, whether or not they are in the horizon.
+
+        A change of the clocks can shorten a window, or move it against the steps, so that it holds
+        no start. The block then takes the step that is nearest to fitting.
+        """
+        hours, latest = horizon.step_hours, window.closes - self.duration
+        first = math.ceil((window.opens - ROUNDING) / hours)
+        last = math.floor((latest + ROUNDING) / hours)
+        span = self.span(self.earliest_start, self.latest_end)
+        on_the_clock = (window.clock - self.clock(0, horizon), span)
+        moved = not np.allclose(on_the_clock, (window.opens, window.closes - window.opens))
+        goes_on = self.start_hour is not None
+        if first > last and (moved or goes_on) and self.duration <= span + ROUNDING:
+            first = last = math.floor(((window.opens + latest) / 2 + ROUNDING) / hours + 0.5)
+        return range(first, last + 1)
+
+    def _within(self, window: Window, starts: range, horizon: Horizon) -> list[int]:
+        """Those of a window's starts that this horizon may choose from; none leaves it unrun."""
+        hours, steps = horizon.step_hours, horizon.steps
+        starts = range(max(starts.start, 0), starts.stop)
+        if window.wraps:
+            return sorted({step % steps for step in starts})
+        inside = [step for step in starts if step < steps]
+        if not inside or not window.spans(steps * hours):
+            return inside
+        finished = [step for step in inside if (steps - step) * hours > self.duration - ROUNDING]
+        if self.next_start is not None:
+            since = self.next_start - window.clock
+            since = (since + ROUNDING) % DAY_HOURS if self.daily else since
+            agreed = round(self.elapsed(window.clock + since, horizon) / hours)
+            agreed = min(max(agreed, starts[0]), starts[-1])
+            if agreed not in finished:
+                return [agreed] if agreed < steps else []
+        # Where another horizon follows, a block that cannot wait for it runs on into it.
+        must_start = self.start_hour is not None and starts[-1] < steps
+        return finished or (inside if must_start else [])
+
+    def _last_started(self, horizon: Horizon) -> float | None:
+        """`last_start` in hours from the horizon's start. It counts back in elapsed time."""
+        return None if self.last_start is None else self.last_start - self.clock(0, horizon)
 
     def faults(self, horizon: Horizon) -> Iterator[Fault]:
         if self.move_cost and self.usual_start is None:
@@ -88,11 +123,11 @@ class TransferableLoad(Timed):
             yield from found
             return
         length = horizon.steps * horizon.step_hours
-        for opens, closes, steps in self.choices(horizon):
-            inside = opens > -ROUNDING and closes < length + ROUNDING
-            around = opens < ROUNDING and closes > length - ROUNDING
-            around &= self.start_hour is None
-            if not steps and (inside or around or closes - opens < self.duration):
+        short = self.span(self.earliest_start, self.latest_end) < self.duration - ROUNDING
+        for window, steps in self.choices(horizon):
+            inside = window.opens > -ROUNDING and window.closes < length + ROUNDING
+            around = window.opens < ROUNDING and window.closes > length - ROUNDING
+            if not steps and (short or ((inside or around) and self.start_hour is None)):
                 message = f"its {self.duration:g} h do not fit into its window from a step's start"
                 yield "profile", message, "Widen the window or the horizon, or shorten the steps."
                 return
@@ -100,8 +135,8 @@ class TransferableLoad(Timed):
     def _load(self, starts: Any, horizon: Horizon) -> Any:
         """kW for the given starts, with what is left of a block that began before."""
         left = np.zeros(horizon.steps)
-        if self.last_start is not None:
-            left = self.run_from(self.elapsed(self.last_start, horizon), horizon)
+        if (started := self._last_started(horizon)) is not None:
+            left = self.run_from(started, horizon)
         shape = self.run_from(0.0, horizon)
         for lag in np.flatnonzero(shape):
             within = (np.arange(horizon.steps) >= lag) | self.wraps(horizon)
@@ -112,15 +147,13 @@ class TransferableLoad(Timed):
         """The cost of a start in each step. The usual one is the step that holds `usual_start`."""
         costs = np.full(horizon.steps, self.move_cost * sum(self.profile) * self.profile_hours)
         if self.usual_start is not None:
-            for usual, _ in self.windows(
-                self.usual_start, self.usual_start + 2 * ROUNDING, horizon
-            ):
-                costs[max(0, math.floor((usual + ROUNDING / 2) / horizon.step_hours))] = 0.0
+            for usual in self.windows(self.usual_start, self.usual_start + 2 * ROUNDING, horizon):
+                costs[max(0, math.floor((usual.opens + ROUNDING / 2) / horizon.step_hours))] = 0.0
         return costs
 
     def build(self, model: DeviceModel) -> None:
         starts, allowed = model.switch("start"), np.zeros(model.horizon.steps, dtype=bool)
-        for _, _, steps in self.choices(model.horizon):
+        for _, steps in self.choices(model.horizon):
             if steps:
                 model.equal(starts[steps].sum(), 1.0)
                 allowed[steps] = True
@@ -130,7 +163,7 @@ class TransferableLoad(Timed):
 
     def audit(self, audit: Audit) -> None:
         starts = audit.switch("start")
-        windows = [steps for _, _, steps in self.choices(audit.horizon) if steps]
+        windows = [steps for _, steps in self.choices(audit.horizon) if steps]
         for steps in windows:
             if (runs := starts[steps].sum()) != 1:
                 audit.fail(f"runs {runs:g} times, not once, in its window", steps[0])
@@ -139,19 +172,27 @@ class TransferableLoad(Timed):
         audit.inject(self.carrier, -self._load(starts, audit.horizon))
         audit.charge("demand response", self._move_costs(audit.horizon) * starts)
 
-    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
+    def resumed(self, state: AnyState | None, horizon: Horizon) -> Self:
+        if state is None and self.start_hour is None and not self.wraps(horizon):
+            state = BlockState(start_hour=self.clock(0, horizon), last_start=self.last_start)
+        return super().resumed(state, horizon)
+
+    def carried(self, decisions: Decisions, steps: int, horizon: Horizon) -> BlockState:
         starts = np.flatnonzero(decisions["start"] > 0.5).tolist()
         if self.wraps(horizon):
             starts += [step - horizon.steps for step in starts]
-        past = [self.clock(step, horizon) for step in starts if step < steps]
-        last = max(past, default=self.last_start)
-        return super().carried(decisions, steps, horizon) | {"last_start": last}
+        past = [step * horizon.step_hours for step in starts if step < steps]
+        last, now = max(past, default=self._last_started(horizon)), self.clock(steps, horizon)
+        ago = None if last is None else steps * horizon.step_hours - last
+        return BlockState(start_hour=now, last_start=None if ago is None else now - ago)
 
-    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> dict[str, object]:
-        keys, cut = self.carried(decisions, 0, horizon), steps * horizon.step_hours
-        for opens, closes, choices in self.choices(horizon):
-            if opens < cut - ROUNDING < cut + ROUNDING < closes:
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> BlockEnd | None:
+        for window, choices in self.choices(horizon):
+            if window.spans(steps * horizon.step_hours):
                 start = next((step for step in choices if decisions["start"][step] > 0.5), steps)
-                early = start * horizon.step_hours < opens - ROUNDING
-                keys["next_start"] = self.clock(start + early * horizon.steps, horizon)
-        return keys
+                wrapped = window.wraps and start < self._starts(window, horizon).start
+                return BlockEnd(next_start=self.clock(start + wrapped * horizon.steps, horizon))
+        return None
+
+    def home(self, decisions: Decisions, horizon: Horizon) -> BlockEnd | None:
+        return self.aimed(decisions, horizon.steps, horizon) if self.daily else None

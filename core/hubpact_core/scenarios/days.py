@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from datetime import UTC, timedelta
+from itertools import count, takewhile
 
 import numpy as np
 
@@ -12,20 +12,10 @@ from hubpact_core.case.horizon import Horizon
 from hubpact_core.scenarios.reduction import Reduction, around, centred, select_forward
 
 
-def first_step(record: Horizon, day: int) -> int:
-    """Where a day begins: at the record's own time of day, also after the clocks change."""
-    hours = 24.0 * day
-    if record.start is not None and record.zone is not None:
-        start = record.time(0)
-        elapsed = (start + timedelta(days=day)).astimezone(UTC) - start.astimezone(UTC)
-        hours = elapsed / timedelta(hours=1)
-    return round(hours / record.step_hours)
-
-
 def by_day(values: Floats, record: Horizon, steps: int) -> Floats:
     """A row of `steps` values from the start of each day, for as long as the record lasts."""
-    days = range(int(record.steps * record.step_hours / 24) + 2)
-    firsts = [at for day in days if (at := first_step(record, day)) + steps <= record.steps]
+    starts = map(record.calendar.first_step, count())
+    firsts = takewhile(lambda first: first + steps <= record.steps, starts)
     return np.array([values[at : at + steps] for at in firsts]).reshape(-1, steps)
 
 

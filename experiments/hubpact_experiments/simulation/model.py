@@ -11,6 +11,7 @@ import mesa
 import numpy as np
 
 from hubpact_agents.agent import Agent
+from hubpact_agents.state import HubState, held_to
 from hubpact_core.case.hub import Case, Hub
 from hubpact_core.errors import HubpactError, InfeasibleError
 from hubpact_core.schedule import HubSchedule
@@ -49,15 +50,14 @@ class HubActor(mesa.Agent):  # type: ignore[misc]
         self.group: Group = (name,)
         self.bills: list[Bill] = []
         self.row: dict[str, Any] = {}
-        self._state: dict[str, dict[str, object]] = {}
+        self._state = HubState()
         self._report: Agent | None = None
 
     def forecast(self) -> None:
         """Learn what the day is expected to bring, and plan it alone."""
         model, day = self.model, self.model.expected
-        hub = day.hubs[self.name]
-        devices = {n: d.model_copy(update=self._state.get(n, {})) for n, d in hub.devices.items()}
-        hub = hub.model_copy(update={"devices": devices})
+        hub = self._state.resumed(day.hubs[self.name], day.time)
+        hub = held_to(hub, self._state.homes_for(hub, day.time))
         self._expected = model.chance.forecast(self.name, hub, day.time, model.day)
         self.agent = Agent(self.name, self._expected, day.public)
         if self.agent.schedule() is None:
@@ -96,7 +96,7 @@ class HubActor(mesa.Agent):  # type: ignore[misc]
         done = live(truthful or planned) if member else alone
         paid = plan.transfers[self.name] + member * model.settings.membership_fee
         self.bills.append(Bill(model.day, self.group, done.cost + paid, alone.cost))
-        self._carry(done.schedule)
+        self._state = self._state.after(self._expected, done.schedule, model.actual.time)
         self._record(done, plan.transfers[self.name], lied)
 
     def learn(self) -> None:
@@ -108,13 +108,6 @@ class HubActor(mesa.Agent):  # type: ignore[misc]
         if surely or hub is not self._expected or case.outages != model.expected.outages:
             return Outturn(self.name, hub, case, model.penalties).deliver
         return lambda planned: account(planned, case, model.penalties)
-
-    def _carry(self, schedule: HubSchedule) -> None:
-        time, done = self.model.actual.time, schedule.periods[0].devices
-        self._state = {
-            name: device.carried(done[name].decisions, time.steps, time)
-            for name, device in self._expected.devices.items()
-        }
 
     def _record(self, done: Delivered, transfer: float, lied: bool) -> None:
         bill, trades = self.bills[-1], done.schedule.trades * self.model.actual.time.step_hours

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from hubpact_agents.rolling import hub_on, unread_hub
 from hubpact_core.arrays import Floats
+from hubpact_core.case.calendar import DAY_HOURS
 from hubpact_core.case.candidates import candidates_of
 from hubpact_core.case.grid import Outage
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.hub import Case, Hub
-from hubpact_core.case.load import read_case, read_hub
+from hubpact_core.case.load import read_case
 from hubpact_core.case.source import Given, open_case
 from hubpact_core.devices.base import Device
 from hubpact_core.devices.demand import Demand
 from hubpact_core.devices.renewable import Generating, Renewable
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.scenarios.days import first_step
 from hubpact_core.scenarios.factors import generator
 from hubpact_core.tables.reader import SeriesReader
 from hubpact_experiments.simulation.settings import Noise, Settings
@@ -28,20 +30,27 @@ def read_days(source: Given, count: int, file: Path) -> tuple[Case, ...]:
     """The case on `count` dates in a row; only the first, if nothing depends on the date."""
     reading = read_case(source)
     reading.warn()
-    first, days = reading.case, [reading.case]
+    first, days = reading.case, []
     if problems := _unsupported(first, file):
         raise InputError(problems)
-    if first.time.start is None or not any(reading.series.values()):
+    time, spans = first.time, _spans(first.time, count)
+    alike = all(len(span) == time.steps for span in spans)
+    if time.start is None or (alike and not any(reading.series.values())):
         return (first,)
-    hubs = open_case(source).hubs
-    for day in range(1, count):
-        start = first.time.time(first_step(first.time, day))
-        time = first.time.model_copy(update={"start": start})
-        case, reader = first.model_copy(update={"time": time, "outages": ()}), SeriesReader(time)
+    hubs, reader = open_case(source).hubs, SeriesReader(time)
+    unread = {name: unread_hub(hub, reader) for name, hub in hubs.items()}
+    for day, span in enumerate(spans):
+        outages = () if day else first.outages
+        case = first.model_copy(update={"time": time.part(span), "outages": outages})
+        # A list for part of a day is the same each day.
+        steps = span if time.calendar.whole_days(time.steps) else spans[0]
         try:
-            read = {name: read_hub(hub, case.public, reader) for name, hub in hubs.items()}
+            read = {
+                n: hub_on(steps, unread[n], hub, case.public, reader) for n, hub in hubs.items()
+            }
         except InputError as error:
-            message = f"day {day + 1} ({start:%Y-%m-%d}) cannot be read from the case's files"
+            date = time.calendar.date_of(span.start)
+            message = f"day {day + 1} ({date}) cannot be read from the case's files"
             remedy = f"Set profile_days = {day} to repeat the days before it, or mend the files."
             problem = Problem(str(file), "days", message, remedy)
             raise InputError([problem, error.problems[0]]) from None
@@ -49,11 +58,20 @@ def read_days(source: Given, count: int, file: Path) -> tuple[Case, ...]:
     return tuple(days)
 
 
+def _spans(time: Horizon, count: int) -> list[range]:
+    """The steps of each day: all of them if the case is a whole day, else as many as it has."""
+    days = list(islice(time.calendar.each_day(), count))
+    if time.calendar.whole_days(time.steps):
+        return days
+    return [range(day.start, day.start + time.steps) for day in days]
+
+
 def _unsupported(case: Case, file: Path) -> list[Problem]:
     parts = [key for key in ("seasons", "uncertainty", "feeder") if getattr(case, key)]
     parts += ["invest"] * any(candidates_of(hub.devices) for hub in case.hubs.values())
     faults = [(f"has `{key}`, which a simulation cannot use", "Remove it.") for key in parts]
-    if (hours := case.time.steps * case.time.step_hours) > 24.01:
+    hours = case.time.steps * case.time.step_hours
+    if hours > DAY_HOURS + 0.01 and case.time.calendar.whole_days(case.time.steps) != 1:
         faults.append((f"covers {hours:g} hours", "Give the case of the first day only."))
     return [Problem(str(file), "case", *fault) for fault in faults]
 
