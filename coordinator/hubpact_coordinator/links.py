@@ -1,11 +1,13 @@
 """One carrier's links as linear constraints on one slot.
 
-Columns: a flow from source to target for every link, then a backward flow for each lossy one.
-A lossless flow has either sign. The two flows of a lossy link are measured where they are sent.
+Columns: a flow from source to target for every link, then a backward flow for each directed one.
+A lossy link is *directed*, and so is a controllable link that runs beside it. Their two flows are
+measured where they are sent. The flow of any other link has either sign.
 
     export[node] = sent from node - arrived at node      (zero at a junction)
     sum of reactance * flow round each loop = 0          (DC power flow)
-    forward + backward <= capacity, and one of them is zero
+    forward + backward <= capacity
+    the directed links between two nodes, a *corridor*, all run the same way
 """
 
 from __future__ import annotations
@@ -76,11 +78,16 @@ class Links:
         self.nodes = list(dict.fromkeys([*hubs, *ends]))
         self._capacity = np.array([link.capacity for link in links], dtype=float)
         self._efficiency = np.array([link.efficiency for link in links], dtype=float)
-        self._lossy = np.flatnonzero(self._efficiency < 1)
-        self._backward: NDArray[np.intp] = len(links) + np.arange(len(self._lossy))
+        self._directed, self._corridor, flipped = _corridors(links)
+        self._backward: NDArray[np.intp] = len(links) + np.arange(len(self._directed))
+        columns = np.array([self._directed, self._backward])
+        self._ways = np.where(flipped, columns[::-1], columns)
+        """For each way along its corridor, the column of each directed link."""
+        self._members = self._corridor[:, None] == np.unique(self._corridor)
+        """By directed link and corridor."""
         source = np.array([[link.source == node for link in links] for node in self.nodes], float)
         target = np.array([[link.target == node for link in links] for node in self.nodes], float)
-        backward = (target - source * self._efficiency)[:, self._lossy]
+        backward = (target - source * self._efficiency)[:, self._directed]
         self._exports = np.hstack([source - target * self._efficiency, backward])
         self._loops = self._loop_rows(source - target)
         self._projector = self._new_projector()
@@ -102,9 +109,9 @@ class Links:
     def _new_projector(self) -> Projector:
         columns = self._exports.shape[1]
         upper = np.eye(len(self.links), columns)
-        upper[self._lossy, self._backward] = 1.0
+        upper[self._directed, self._backward] = 1.0
         floor = np.zeros(columns)
-        floor[: len(self.links)] = self._capacity * (self._efficiency == 1)
+        floor[: len(self.links)] = self._reverse_limits()
         return Projector(
             image=self._exports[: self._hubs],
             equal=np.vstack([self._exports[self._hubs :], self._loops]),
@@ -112,6 +119,16 @@ class Links:
             caps=np.concatenate([self._capacity, floor]),
             slots=self._slots,
         )
+
+    def _reverse_limits(self) -> Floats:
+        """How far each link's first column may go below zero."""
+        limits = self._capacity.copy()
+        limits[self._directed] = 0.0
+        return limits
+
+    def _each_way(self, flows: Floats) -> Floats:
+        """From flows (slots, columns), their sums by way, slot and corridor."""
+        return np.array([flows[:, way] @ self._members for way in self._ways], dtype=float)
 
     def project(self, wanted: Floats, weights: Floats) -> Floats:
         targets = self._projector.project(wanted.T, weights.T)
@@ -122,54 +139,59 @@ class Links:
     def hold_directions(self) -> bool:
         self._holding = True
         point, closed = self._projector.point, self._projector.closed
-        forward, backward = point[:, self._lossy], point[:, self._backward]
-        both = np.minimum(forward, backward) > 1e-11 * np.abs(point).max()
-        both &= ~(closed[:, self._lossy] | closed[:, self._backward])
-        closed[:, self._backward] |= both & (forward >= backward)
-        closed[:, self._lossy] |= both & (forward < backward)
+        ahead, back = self._each_way(point)
+        both = np.minimum(ahead, back) > 1e-11 * np.abs(point).max()
+        both &= ~self._each_way(closed.astype(float)).any(axis=0)
+        closed[:, self._ways[1]] |= (both & (ahead >= back))[:, self._corridor]
+        closed[:, self._ways[0]] |= (both & (ahead < back))[:, self._corridor]
         self._projector.restart(np.asarray(both.any(axis=1)))
         return bool(both.any())
 
     def bar(self, slot: int, column: int) -> None:
-        """Forbid one way of a lossy link, in the bound too. Call it before any projection."""
-        self._barred[slot, column] = self._projector.closed[slot, column] = True
+        """Forbid a column's way along its corridor, in the bound too. Call it before projecting."""
+        way, link = np.argwhere(self._ways == column)[0]
+        columns = self._ways[way, self._corridor == self._corridor[link]]
+        self._barred[slot, columns] = self._projector.closed[slot, columns] = True
 
     def most_burnt(self, prices: Floats) -> tuple[float, int, tuple[int, int]]:
-        """Where the last projection gained most by using a link both ways.
+        """Where the last projection gained most by using a corridor both ways.
 
-        Gives about what that was worth at `prices` (slots), the slot, and the link's two columns.
+        Gives about what that was worth at `prices` (slots), the slot, and a column of each way.
         """
-        point = self._projector.point
-        both = np.minimum(point[:, self._lossy], point[:, self._backward])
-        worth = 2 * both * (1 - self._efficiency[self._lossy]) * np.abs(prices)[:, None]
+        loss = (1 - self._efficiency[self._directed, None]) * self._members
+        both = self._each_way(self._projector.point).min(axis=0)
+        worth = 2 * both * loss.max(axis=0, initial=0.0) * np.abs(prices)[:, None]
         if not worth.any():
             return 0.0, 0, (0, 0)
-        slot, link = np.unravel_index(worth.argmax(), worth.shape)
-        return float(worth.max()), int(slot), (int(self._lossy[link]), int(self._backward[link]))
+        slot, corridor = np.unravel_index(worth.argmax(), worth.shape)
+        ahead, back = self._ways[:, self._members[:, corridor].argmax()].tolist()
+        return float(worth.max()), int(slot), (ahead, back)
 
     def rows(self, supply: float = np.inf) -> Rows:
-        """One slot's block. Its last columns are binaries, 1 where a lossy link runs forward.
+        """One slot's block. Its last columns are binaries, one for the way of each corridor.
 
         No link can lose more than `supply`, the most that all hubs export together. That keeps
         the binaries' coefficients sane when a capacity is a huge number standing for no limit.
         """
-        lossy, (nodes, flows) = self._lossy, self._exports.shape
-        most = np.minimum(self._capacity[lossy], supply / (1 - self._efficiency[lossy]))
-        equalities, count = nodes + len(self._loops), len(lossy)
-        matrix = np.zeros((equalities + 2 * count, self._hubs + flows + count))
+        directed, (nodes, flows) = self._directed, self._exports.shape
+        loss = 1 - self._efficiency[directed]
+        # A lossless link carries at most the supply and all that the lossy ones carry.
+        share = np.where(loss > 0, loss, loss[loss > 0].min(initial=1.0) / 2)
+        most = np.minimum(self._capacity[directed], supply / share)
+        equalities, (count, corridors) = nodes + len(self._loops), self._members.shape
+        matrix = np.zeros((equalities + 2 * count, self._hubs + flows + corridors))
         matrix[: self._hubs, : self._hubs] = -np.eye(self._hubs)
-        own = matrix[:, self._hubs :]
+        own, switched = matrix[:, self._hubs :], most[:, None] * self._members
         own[:equalities, :flows] = np.vstack([self._exports, self._loops])
-        own[equalities:, :flows] = np.eye(flows)[np.concatenate([lossy, self._backward])]
-        own[equalities:, flows:] = np.vstack([-np.diag(most), np.diag(most)])
-        floor = np.where(self._efficiency == 1, -self._capacity, 0.0)
+        own[equalities:, :flows] = np.eye(flows)[self._ways.ravel()]
+        own[equalities:, flows:] = np.vstack([-switched, switched])
         return Rows(
             sparse.csr_array(matrix),
             np.concatenate([np.zeros(equalities), np.full(2 * count, -np.inf)]),
             np.concatenate([np.zeros(equalities + count), most]),
-            np.concatenate([floor, np.zeros(2 * count)]),
-            np.concatenate([self._capacity, self._capacity[lossy], np.ones(count)]),
-            np.arange(flows + count) >= flows,
+            np.concatenate([-self._reverse_limits(), np.zeros(count + corridors)]),
+            np.concatenate([self._capacity, self._capacity[directed], np.ones(corridors)]),
+            np.arange(flows + corridors) >= flows,
         )
 
     def bound(self, prices: Floats, limits: Floats) -> float:
@@ -185,10 +207,10 @@ class Links:
     def flows(self, trades: Floats) -> Floats:
         """The least flows (links, slots) that come nearest to carrying the trades."""
         flows = self._fit(trades, whole=False)
-        both = np.minimum(flows[self._lossy], flows[self._backward]) > 1e-10 * np.abs(trades).max()
-        for slot in np.flatnonzero(both.any(axis=0)):
+        both = self._each_way(flows.T).min(axis=0) > 1e-10 * np.abs(trades).max()
+        for slot in np.flatnonzero(both.any(axis=1)):
             flows[:, [slot]] = self._fit(trades[:, [slot]], whole=True)
-        flows[self._lossy] -= flows[self._backward]
+        flows[self._directed] -= flows[self._backward]
         return flows[: len(self.links)] + 0.0
 
     def _fit(self, trades: Floats, whole: bool) -> Floats:
@@ -239,6 +261,21 @@ class Links:
             left[self.nodes.index(link.source)] -= ahead - link.efficiency * back
             left[self.nodes.index(link.target)] -= back - link.efficiency * ahead
         return left
+
+
+def _corridors(links: Sequence[Link]) -> tuple[NDArray[np.intp], NDArray[np.intp], Mask]:
+    """The directed links, the corridor of each, and whether it points against its corridor."""
+    ways: dict[frozenset[str], tuple[int, str]] = {}
+    for link in links:
+        if link.efficiency < 1:
+            ways.setdefault(frozenset((link.source, link.target)), (len(ways), link.source))
+    found = [
+        (at, way[0], link.source != way[1])
+        for at, link in enumerate(links)
+        if link.reactance is None and (way := ways.get(frozenset((link.source, link.target))))
+    ]
+    directed, corridor, flipped = np.array(found, dtype=np.intp).reshape(-1, 3).T
+    return directed, corridor, flipped > 0
 
 
 def minimise(cost: Floats, rows: Rows, lower: Floats, upper: Floats, whole: bool) -> Floats:

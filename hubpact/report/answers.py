@@ -165,6 +165,7 @@ def remarks(summary: Summary) -> list[str]:
             found.append(f"The bills are estimates from {valued}, with {level} intervals.")
         if summary["core"]["blocking"]:
             found.append(_remedy(settlement))
+    found += [ring["warning"] for ring in summary.get("rings", ())]
     shedding = [name for name, hub in summary["hubs"].items() if hub["together"]["interruptions"]]
     if shedding:
         found.append(f"Some load is not served at {listed(shedding)}.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import asdict
 from decimal import Decimal
@@ -13,7 +14,7 @@ import numpy as np
 from hubpact.result.tables import finite
 from hubpact_coordinator.agreement import relative_gap
 from hubpact_coordinator.feeder.tables import summary as feeder_summary
-from hubpact_core.case.periods import market_names, periods_of, season_time
+from hubpact_core.case.periods import market_names, periods_of, season_time, slot_hours
 from hubpact_core.case.public import PublicCase
 from hubpact_core.schedule import HubSchedule, PeriodSchedule
 from hubpact_experiments.solved import Solved
@@ -53,6 +54,8 @@ def summary_of(solved: Solved) -> Summary:
         summary |= _settled(settlement)
     if agreement.feeder is not None:
         summary["feeder"] = feeder_summary(agreement.feeder, case)
+    if rings := _rings(solved):
+        summary["rings"] = rings
     plain: Summary = to_plain(summary)
     return plain
 
@@ -68,6 +71,21 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [to_plain(each) for each in value]
     return to_plain(value.tolist()) if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _rings(solved: Solved) -> list[dict[str, object]]:
+    """The rings of links in which the plan burns energy. Each is also logged as a warning."""
+    agreement, found = solved.agreement, list[dict[str, object]]()
+    for at, (carrier, exchange) in enumerate(solved.case.exchange.items()):
+        if any(link.efficiency < 1 for link in exchange.links):
+            # Pools alone start faster without scipy.
+            from hubpact_coordinator.rings import wasteful_ring
+
+            trades, hours = agreement.trades[:, at], slot_hours(solved.case)
+            if ring := wasteful_ring(carrier, exchange.links, agreement.hubs, trades, hours):
+                logging.getLogger("hubpact").warning("%s", ring.warning)
+                found.append(asdict(ring) | {"warning": ring.warning})
+    return found
 
 
 def _periods(case: PublicCase) -> list[dict[str, object]]:
