@@ -58,6 +58,8 @@ class HubService(Attendant):
                 self._begin(call.day, call.outlook)
             case p.Prepare():
                 self._prepare(call)
+            case p.AskAlone():
+                return self._alone_cost(call.day)
             case p.Commit():
                 self._commit(call)
             case p.Close():
@@ -135,6 +137,11 @@ class HubService(Attendant):
         if (stored := recall(self.journal, call.day.number)) and stored.plan:
             raise _OutOfTurnError("that day is final")
         store(self.journal, self._record(call.day, call.outlook, call.deal))
+
+    def _alone_cost(self, day: p.Day) -> p.AloneCost:
+        if (record := recall(self.journal, day.number)) is None:
+            raise _OutOfTurnError("that day is not prepared")
+        return p.AloneCost(record.alone.cost if record.alone else None)
 
     def _commit(self, call: p.Commit) -> None:
         record = recall(self.journal, call.day.number)

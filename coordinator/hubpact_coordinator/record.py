@@ -25,6 +25,8 @@ class AgreedDay:
     absent: tuple[str, ...]
     statements: dict[str, Statement] = field(default_factory=dict)
     """Empty until the day is settled."""
+    alone_costs: dict[str, float] = field(default_factory=dict)
+    """What a rolling day costs each hub in its life alone, if it has said so."""
 
     def commit(self, hub: str) -> Commit:
         return Commit(self.day, deal_of(self.outlook, hub), deal_of(self.agreement, hub), self.plan)

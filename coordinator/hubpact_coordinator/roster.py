@@ -39,6 +39,8 @@ class Roster:
         self._restarts = Counter[str]()
         self.away: set[str] = set()
         """Those that have missed a deadline and not been heard since. Nobody waits for them."""
+        self.one_life: set[p.Party] = set()
+        """The parties whose release knows of no life alone."""
 
     def ask(self, requests: Mapping[str, Request]) -> dict[str, Reply]:
         if self._delay:

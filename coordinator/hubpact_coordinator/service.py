@@ -88,6 +88,9 @@ class CoordinatorService:
             return p.Rejection(f"the public cases differ: {differences}")
         if hello.run not in ("", self._run):
             return p.Rejection("its journal is of another run. Give it a new folder with --out")
+        self._roster.one_life.discard(party)
+        if p.KNOWS_LIVES_ALONE not in hello.terms:
+            self._roster.one_life.add(party)
         if party.role == "hub":
             self._done[party.name] = min(max(hello.days_done, 0), len(self._days))
             self._roster.away.discard(party.name)
@@ -175,14 +178,13 @@ class CoordinatorService:
 
     def _settle(self, session: Session, record: AgreedDay) -> dict[str, p.Statement]:
         board, members = self._board, set(record.agreement.hubs)
-        opening = p.Settle(record.day, record.agreement.outcome(case_on(self.case, record.day)))
         self._status = replace(self._status, phase="settling")
-        call: p.Call = opening
+        call: p.Call = self._opening(record)
         first = joins = board.joins(p.SETTLEMENT)
         quoted = False
         while joins - first <= MOST_RESTARTS:
             if board.joins(p.SETTLEMENT) != joins:
-                call, joins, quoted = opening, board.joins(p.SETTLEMENT), False
+                call, joins, quoted = self._opening(record), board.joins(p.SETTLEMENT), False
             answer = board.call({p.SETTLEMENT: call}, self.settings.deadline).get(p.SETTLEMENT)
             match answer:
                 case p.Settled() if answer.statements.keys() == members:
@@ -203,6 +205,12 @@ class CoordinatorService:
             "The settlement service gave no usable answer in time. The plan is final; "
             "start the services again to settle it."
         )
+
+    def _opening(self, record: AgreedDay) -> p.Settle:
+        outcome = record.agreement.outcome(case_on(self.case, record.day))
+        if record.alone_costs and p.SETTLEMENT not in self._roster.one_life:
+            return p.SettleLives(record.day, outcome, record.alone_costs)
+        return p.Settle(record.day, outcome)
 
     def _see(self, progress: Progress) -> None:
         gap = progress.gap

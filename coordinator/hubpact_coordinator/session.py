@@ -75,7 +75,20 @@ class Session:
         deals = {hub: deal for hub in members if (deal := deal_of(agreement, hub))}
         self._roster.round({h: p.Prepare(day, deal_of(outlook, h), deals[h]) for h in members})
         plan = digest(str(day), *members, agreement.trades.tobytes())
-        return AgreedDay(day, plan, agreement, outlook, tuple(sorted(self.absent)))
+        absent, alone = tuple(sorted(self.absent)), self._alone_costs(members)
+        return AgreedDay(day, plan, agreement, outlook, absent, alone_costs=alone)
+
+    def _alone_costs(self, members: list[str]) -> dict[str, float]:
+        """On the first day without a look-ahead, the negotiation has found them already."""
+        if not (self._day.number or self._day.look_ahead):
+            return {}
+        asked = [hub for hub in members if p.Party("hub", hub) not in self._roster.one_life]
+        answers = self._roster.round(dict.fromkeys(asked, p.AskAlone(self._day)))
+        return {
+            hub: answer.cost
+            for hub, answer in answers.items()
+            if isinstance(answer, p.AloneCost) and answer.cost is not None
+        }
 
     def _negotiate(
         self, members: list[str], outlook: Agreement | None, search: SearchOptions

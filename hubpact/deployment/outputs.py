@@ -59,7 +59,7 @@ def write_coordinator(out: Path, case: PublicCase, record: AgreedDay) -> None:
     hubs = {}
     for hub, alone in agreement.alone.items():
         costs: dict[str, float | None] = {
-            "alone_cost": alone.cost if alone else None,
+            "alone_cost": record.alone_costs.get(hub, alone.cost if alone else None),
             "operating_cost": agreement.together[hub].cost,
         }
         if line := record.statements.get(hub):

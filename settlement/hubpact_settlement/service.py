@@ -19,6 +19,7 @@ from hubpact_settlement.booking import book
 from hubpact_settlement.ledger import Ledger
 from hubpact_settlement.options import SettleOptions
 from hubpact_settlement.result import Progress, Settlement
+from hubpact_settlement.savings import Savings, against_lives_alone
 from hubpact_settlement.settle import settle
 
 _VALUED = Codec[p.Valued](p.Valued, unbounded=(CoalitionValue,))
@@ -88,8 +89,15 @@ class SettlementService(Attendant):
         if (settlement := recall(self.journal, day.number)) is None:
             valuer = _RemoteValuer(self, inbox, prefix)
             settlement = valuer.noted(settle(call.outcome, valuer, self._options, self._progress))
+            stored = self.journal.get(f"day {day.number - 1:05} savings")
+            settlement, savings = against_lives_alone(
+                settlement,
+                call.alone_costs if isinstance(call, p.SettleLives) else {},
+                Savings.model_validate_json(stored) if stored else Savings(),
+            )
             # Stored before it is booked: the ledger then gets the same amounts after any crash.
-            self.journal.put({prefix + "settlement": settlement.to_json()})
+            entries = {"settlement": settlement.to_json(), "savings": savings.model_dump_json()}
+            self.journal.put({prefix + name: text for name, text in entries.items()})
             valuer.forget()
         entry = book(self._ledger, self.case, day, settlement) or ""
         if self._publish:

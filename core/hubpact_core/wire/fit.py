@@ -21,10 +21,12 @@ _ANSWERS: dict[type, tuple[type, ...]] = {
     m.Confirm: (m.Confirmation, m.Refusal),
     p.Begin: (p.Done,),
     p.Prepare: (p.Done,),
+    p.AskAlone: (p.AloneCost,),
     p.Commit: (p.Done,),
     p.Close: (p.Done,),
     p.Goodbye: (p.Done,),
     p.Settle: (p.Wanted, p.Settled),
+    p.SettleLives: (p.Wanted, p.Settled),
     p.Valued: (p.Wanted, p.Settled),
     p.Quoted: (p.Wanted, p.Settled),
 }
@@ -70,6 +72,8 @@ def misfit(call: p.Call, answer: p.Message, shapes: Shapes) -> str:
             if len(answer.restrictions) != len(answer.losses):
                 return "it does not have a loss for each restriction"
         case m.Quote(), m.Bound() if abs(answer.value) > _LARGEST:
+            return "its numbers are too large to work with"
+        case _, p.AloneCost() if abs(answer.cost or 0.0) > _LARGEST:
             return "its numbers are too large to work with"
         case _, m.Confirmation():
             if (None if answer.injection is None else answer.injection.shape) != shapes.injection:

@@ -21,6 +21,10 @@ VERSION = 1
 MAX_MESSAGE_BYTES = 32 * 2**20
 _HEADER = struct.Struct("!2sHQQ")
 _MAGIC = b"HP"
+KNOWS_LIVES_ALONE = "knows lives alone"
+"""A party that has this among the terms of its `Hello` takes `AskAlone` and `SettleLives`.
+
+The first release has neither, and ignores terms that it does not know."""
 
 Role = Literal["hub", "settlement", "coordinator"]
 
@@ -120,6 +124,19 @@ class Prepare:
 
 
 @dataclass(frozen=True)
+class AskAlone:
+    """What does the day that the hub has prepared cost in its life alone?"""
+
+    day: Day
+
+
+@dataclass(frozen=True)
+class AloneCost:
+    cost: float | None
+    """None where it has no plan without trade."""
+
+
+@dataclass(frozen=True)
 class Commit:
     """Second phase: every member has prepared, so the plan is final. With no deal, go alone."""
 
@@ -155,6 +172,14 @@ class Close:
 class Settle:
     day: Day
     outcome: JointOutcome
+
+
+@dataclass(frozen=True)
+class SettleLives(Settle):
+    """For a rolling day, on which the hubs stand where the community has left them."""
+
+    alone_costs: dict[str, float]
+    """What the day costs each hub in its life alone, if it has said so."""
 
 
 @dataclass(frozen=True)
@@ -207,8 +232,20 @@ class Goodbye:
     failure: Failed | None
 
 
-Call = Request | Begin | Prepare | Commit | Close | Settle | Valued | Quoted | Goodbye
-Answer = Reply | Wanted | Settled | Done | Failed
+Call = (
+    Request
+    | Begin
+    | Prepare
+    | AskAlone
+    | Commit
+    | Close
+    | Settle
+    | SettleLives
+    | Valued
+    | Quoted
+    | Goodbye
+)
+Answer = Reply | AloneCost | Wanted | Settled | Done | Failed
 Message = Call | Answer | Hello | Welcome | Rejection | Enquiry | Status
 
 
