@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from days_kit import Rolled
-from device_kit import Site, device, site_table
+from device_kit import Site, device, refusal, site_table
 from kit import demand, solve, supply
 
 E = "electricity"
@@ -60,6 +60,10 @@ def test_an_overnight_window_of_one_day_closes_by_the_clock(start, steps, step):
 def test_a_block_finds_the_cheap_hours_of_every_night(time, look_ahead):
     devices = {"grid": supply(E, CHEAP_AT_THREE), "oven": oven(18, 6)}
     assert rolled(devices, 4, 1, look_ahead, time).costs == approx([3] * 4)
+
+
+def test_a_block_that_no_step_of_an_overnight_window_can_start_is_refused():
+    assert "do not fit" in refusal({"grid": supply(E, 1), "oven": oven(13, 2)}, 2, 12)
 
 
 @pytest.mark.parametrize("look_ahead", [1, 6])

@@ -1,4 +1,4 @@
-"""All kinds in one hub: both methods, sizing, and rolling windows."""
+"""All kinds in one hub: both methods, sizing, and one horizon after another."""
 
 import numpy as np
 import pytest

@@ -125,7 +125,7 @@ class TransferableLoad(Timed):
         length = horizon.steps * horizon.step_hours
         short = self.span(self.earliest_start, self.latest_end) < self.duration - ROUNDING
         for window, steps in self.choices(horizon):
-            inside = window.opens > -ROUNDING and window.closes < length + ROUNDING
+            inside = window.wraps or not (window.spans(0.0) or window.spans(length))
             around = window.opens < ROUNDING and window.closes > length - ROUNDING
             if not steps and (short or ((inside or around) and self.start_hour is None)):
                 message = f"its {self.duration:g} h do not fit into its window from a step's start"
