@@ -43,6 +43,8 @@ SAVED = {
     "titles": "Load\nExport, of site 4\n\nMeter,7\n" + CLEAN,
     "stray quote": '"Site 4\n' + CLEAN,
     "footers": CLEAN + ",\nTotal,1235.25\nPrinted on 16 January, 08:00\n",
+    "day counts under Start": "Start,load\n"
+    + "".join(f"{45672 + hour / 24},{kw}\n" for hour, kw in enumerate([1234.5, -2.25, 3, 9])),
     "empty rows": CLEAN.replace("\n", "\n\n,\n"),
     "units row": CLEAN.replace("load\n", "load\n,kW\n"),
     "empty edges": "".join(f",{line},,\n" for line in CLEAN.splitlines()),

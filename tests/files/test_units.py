@@ -106,6 +106,7 @@ def test_other_mentions_of_a_unit_refuse_nothing(read, text):
     [
         ("power_w", 'unit = "W"'),
         ("Leistung in W", 'unit = "W"'),
+        ("Use (K Wh)", 'unit = "kWh"'),
         ("Watts", 'unit = "W"'),
         ("Tariff 1 (kWh)", 'unit = "kWh"'),
         ("Heat [GJ]", 'unit = "MWh", scale = 0.277778'),

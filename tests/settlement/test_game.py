@@ -102,3 +102,7 @@ def test_no_allocation_near_the_prenucleolus_has_smaller_gains(seed):
 def test_a_total_row_is_no_coalition_unless_a_player_has_that_name(play):
     assert play("coalition,cost\na,2\nb,4\na+b,4\nTotal,10\n")["shapley"] == {"a": 1, "b": 3}
     assert play("coalition,cost\na+Total,4\na,2\nTotal,4\n")["shapley"] == {"a": 1, "Total": 3}
+
+
+def test_a_table_pasted_with_its_markdown_fence(play):
+    assert play("```csv\ncoalition,cost\na,2\nb,4\na+b,4\n```\n")["shapley"] == {"a": 1, "b": 3}

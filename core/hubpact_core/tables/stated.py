@@ -20,6 +20,7 @@ UNITS = ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "kJ", "MJ", "GJ")
 
 _SPELLED = {unit.lower(): unit for unit in UNITS}
 _SPELLINGS = {
+    r"(?<![a-z])(k) (?=wh?(?![a-z]))": r"\1",
     r"kilo-?(?=[wv]at)": "k",
     r"mega-?(?=[wv]at)": "m",
     r"giga-?(?=[wv]at)": "g",

@@ -110,7 +110,9 @@ class Table:
             total = any(_TOTAL.match(text) and text not in usual for text in texts)
             remark = len(row) <= at or not is_number(row[at])
             lone = sum(map(bool, texts)) == 1 or len(row) != len(self.header)
-            if not (total or (remark and lone and re.search(r"[^\W\d]{2}.*\W|--|==", texts[0]))):
+            if not (
+                total or (remark and lone and re.search(r"[^\W\d]{2}.*\W|--|==|```", texts[0]))
+            ):
                 return count
         return len(self.rows)
 

@@ -30,6 +30,7 @@ _END = _words(
     "end|ending|ended|end(?:time|date)|(?:period|interval)end|to|until|till|bis|ende|fin|tot|he"
 )
 _START = _words("start|starting|begin|beginning|from|von|beginn|début|van")
+_ONLY_START = re.compile(f"^{_START.pattern}$", re.IGNORECASE)
 _TIME = re.compile("time|date|stamp|epoch|unix|zeit|datum|fecha|^data$|^ts$", re.IGNORECASE)
 _HOUR = _words("hours?|hr|he|hora|heure|stunde|uur|ora|time|zeit|uhrzeit|tijd|klo|tid")
 _ZONE = _words("time ?zone|zeitzone|tz")
@@ -89,7 +90,10 @@ def _kind(text: str) -> str:
 class _Columns:
     """The columns that may tell the time, judged by a sample of the rows that hold values."""
 
-    def __init__(self, table: Table, allowed: Sequence[int], sample: Sequence[int]) -> None:
+    def __init__(
+        self, table: Table, allowed: Sequence[int], sample: Sequence[int], named_as: re.Pattern[str]
+    ) -> None:
+        """Numbers are taken for times only under a header that `named_as` finds."""
         self.table, self.allowed = table, allowed
         self.kinds: dict[int, str] = {}
         self.varied: set[int] = set()
@@ -97,7 +101,7 @@ class _Columns:
         few = table.take(sample)
         for at in allowed:
             texts = [text for cell in few.cells(at) if (text := cell_text(cell))]
-            named = bool(_TIME.search(table.header[at]))
+            named = bool(named_as.search(table.header[at]))
             if named and not any(map(_kind, texts)):
                 self._serial.add(at)
                 texts = [_serial(text) for text in texts]
@@ -144,7 +148,9 @@ class _Columns:
 
 def find_time(table: Table, allowed: Sequence[int], sample: Sequence[int]) -> TimeTexts | None:
     """The time of each row from the allowed columns, if they tell it."""
-    found = _find(_Columns(table, allowed, sample), lone=len(sample) == 1)
+    # `Start` may also head meter readings, so it counts only where nothing else tells the time.
+    tries = (_Columns(table, allowed, sample, named_as) for named_as in (_TIME, _ONLY_START))
+    found = next(filter(None, (_find(each, lone=len(sample) == 1) for each in tries)), None)
     zones = [at for at, header in enumerate(table.header) if _ZONE.search(header)]
     if found is None or not zones:
         return found
