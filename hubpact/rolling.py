@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hubpact import books
+from hubpact.closed_days import ClosedDays
 from hubpact.launch import local
 from hubpact.launch.processes import Processes
 from hubpact.launch.stack import Layout, Stack
 from hubpact.options import Options
 from hubpact.result import Result, load_result
-from hubpact.result.folder import RECORD, SUMMARY, check_folder, replace_files
+from hubpact.result.folder import SUMMARY, check_folder, replace_files
+from hubpact.result.summary import to_plain
 from hubpact.result.table import Table, from_rows, to_csv
 from hubpact.terminal import ProgressDisplay
-from hubpact_core.case.days import Rolling, label_of
+from hubpact_core.case.days import Rolling, days_of, label_of
 from hubpact_core.case.source import Given
-from hubpact_core.errors import HubpactError, InputError
+from hubpact_core.errors import HubpactError, InputError, Problem
+from hubpact_core.journal import Journal
 from hubpact_core.wire.party import merged
 from hubpact_settlement.ledger import FILE_NAME
 
@@ -59,6 +65,7 @@ def roll(
     out: str | Path,
     days: int | None = None,
     look_ahead: float = 0.0,
+    correct_from: str | date | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     settle: str | None = "shapley",
@@ -70,6 +77,9 @@ def roll(
     `days` is by default as many as the case's horizon holds, and `look_ahead` is in hours; the
     other options are those of `run`, for each day. Days that are done stay in `out` when a later
     one fails, and the same call goes on from there.
+
+    A closed day stands even if its input changes, and a warning names it. `correct_from`, a day's
+    label or date, plans that day and those after it again, and corrects them in the ledger.
     """
     options = Options(gap=gap, time_limit=time_limit, settle=settle or "none", processes=processes)
     options.check()
@@ -80,25 +90,53 @@ def roll(
         journals=folder / "journals", ledger=folder / FILE_NAME, durable=True, processes=processes
     )
     rule = options.rule(source.public, rolling=True)
-    told = options.settings() | {"days": days, "look_ahead": look_ahead}
-    done = Operation(folder, ())
-    with Processes() as launcher, ProgressDisplay(enabled=progress) as display:
+    planned = days_of(source.public, settings.rolling)
+    labels = [label_of(source.public, day) for day in planned]
+    first = None if correct_from is None else _number_of(str(correct_from), labels)
+    with (
+        Processes() as launcher,
+        Journal(layout.journals / "roll").held("roll") as journal,
+        ProgressDisplay(enabled=progress) as display,
+    ):
+        closed = ClosedDays(journal, layout, source, planned)
+        closed.begin(to_plain(options.settings() | {"days": days, "look_ahead": look_ahead}), first)
+        if rule:
+            books.ledger_for(folder, source.public)
+        else:
+            books.warn_unsettled(folder)
         stack = Stack(launcher, source, settings, rule, layout)
-        labels = [label_of(source.public, day) for day in stack.days]
-        try:
-            for number in local.follow(stack, display):
-                if not (folder / labels[number] / RECORD).exists():
-                    solved, inputs = stack.solved(number)
-                    Result.of(solved, told, inputs).save(folder / labels[number])
-                done = Operation(folder, (*done.labels, labels[number]))
-        except HubpactError as error:
-            if not done.labels:
-                raise
-            note = f"That is {labels[len(done.labels)]}. The days before it are kept in {folder}."
-            if isinstance(error, InputError):
-                raise merged([error, InputError(note)]) from None
-            raise type(error)(f"{error}\n{note}") from None
-        finally:
-            if done.labels:
-                replace_files(folder, {"days.csv": to_csv(overview(done))})
+        return _write_days(stack, closed, folder, labels, display)
+
+
+def _number_of(label: str, labels: Sequence[str]) -> int:
+    if label not in labels:
+        remedy = f"Give a day from {labels[0]} to {labels[-1]}, or raise --days."
+        raise InputError(Problem("", "correct_from", f"cannot be {label!r}", remedy))
+    return labels.index(label)
+
+
+def _write_days(
+    stack: Stack, closed: ClosedDays, folder: Path, labels: Sequence[str], display: ProgressDisplay
+) -> Operation:
+    done = Operation(folder, ())
+    try:
+        for number in local.follow(stack, display):
+            if origin := closed.to_write(number):
+                solved, _ = stack.solved(number)
+                Result.of(solved, origin.settings, origin.inputs).save(folder / labels[number])
+                closed.written(number)
+            done = Operation(folder, (*done.labels, labels[number]))
+    except HubpactError as error:
+        notes = [f"The days before it are kept in {folder}."] if done.labels else []
+        if len(done.labels) < closed.corrected_until:
+            notes.append("From it on, results and bills are not yet corrected.")
+        if not notes:
+            raise
+        note = " ".join([f"That is {labels[len(done.labels)]}.", *notes])
+        if isinstance(error, InputError):
+            raise merged([error, InputError(note)]) from None
+        raise type(error)(f"{error}\n{note}") from None
+    finally:
+        if done.labels:
+            replace_files(folder, {"days.csv": to_csv(overview(done))})
     return done

@@ -51,6 +51,17 @@ class Journal:
                 "DELETE FROM entries WHERE name BETWEEN ? AND ?", (prefix, prefix + "~")
             )
 
+    def rewind(self, days: int) -> None:
+        """Forget all but the first `days` days, so that the party does the others again."""
+        with self._transaction() as entries:
+            query = "DELETE FROM entries WHERE name BETWEEN ? AND 'day ~'"
+            entries.execute(query, (f"day {days:05}",))
+            entries.execute(
+                "UPDATE entries SET value = ? "
+                "WHERE name = 'days done' AND CAST(value AS INTEGER) > ?",
+                (str(days).encode(), days),
+            )
+
     @contextmanager
     def held(self, owner: str) -> Iterator[Journal]:
         """Keep other processes out. `owner` says whose journal it is, and of which case."""

@@ -16,6 +16,10 @@ def roll(
     out: Annotated[Path, typer.Option(help="For each day's results, and the one ledger.")],
     days: flags.Days = None,
     look_ahead: flags.LookAhead = 0.0,
+    correct_from: Annotated[
+        str | None,
+        typer.Option(metavar="DAY", help="Plan and book this closed day and those after it again."),
+    ] = None,
     gap: flags.Gap = None,
     time_limit: flags.TimeLimit = None,
     settle: flags.Settle = "shapley",
@@ -30,6 +34,7 @@ def roll(
         out=out,
         days=days,
         look_ahead=look_ahead,
+        correct_from=correct_from,
         gap=gap,
         time_limit=time_limit,
         settle=settle,

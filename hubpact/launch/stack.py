@@ -50,6 +50,10 @@ class Layout:
     """How many processes the hubs share."""
     faults: Faults | None = None
 
+    def journal(self, party: Party) -> Journal:
+        name = f"{party.role}-{digest(party.name)}" if party.name else party.role
+        return Journal(self.journals / name, durable=self.durable)
+
 
 class Stack:
     """A service that is killed is started again, as a deployment's would be."""
@@ -82,8 +86,7 @@ class Stack:
         self._start("coordinator", self._coordinator("127.0.0.1:0"))
 
     def journal(self, party: Party) -> Journal:
-        name = f"{party.role}-{digest(party.name)}" if party.name else party.role
-        return Journal(self.layout.journals / name, durable=self.layout.durable)
+        return self.layout.journal(party)
 
     def follow(self, listeners: Listeners) -> Iterator[int]:
         """The number of each day as it closes. `listeners` are given the news of their kinds."""

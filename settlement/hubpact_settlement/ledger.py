@@ -12,7 +12,7 @@ from __future__ import annotations
 import hashlib
 import json
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
@@ -155,6 +155,13 @@ class Ledger:
             name = next(each for each in names if each not in taken)
             _append(books, Run(name, day, paid.currency, paid.rule, period, None, hubs))
         return Booking(name, new=True, corrects=wrong)
+
+    def reverse(self, names: Collection[str]) -> None:
+        """Take back those of these runs that stand, and book nothing in their place."""
+        with self._transaction(write=True) as books:
+            for run in _standing(self._runs(books)):
+                if run.name in names:
+                    _append(books, _reversal(run))
 
     def standing(self) -> list[Run]:
         """The runs that count, oldest first; none if the file does not exist yet."""

@@ -1,0 +1,89 @@
+"""Fingerprints of what a rolled day is planned from, as the files now stand.
+
+They are taken from the values that the day uses. So a comment in a file, or the rows of other
+days, change none of them.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from hubpact_agents.rolling import hub_on, unread_hub
+from hubpact_core.case.days import case_on, steps_of
+from hubpact_core.case.hub import Hub
+from hubpact_core.case.source import CaseSource
+from hubpact_core.case.terms import digest, fingerprint
+from hubpact_core.errors import InputError
+from hubpact_core.tables.reader import SeriesReader
+from hubpact_core.wire.protocol import Day
+
+PUBLIC = "the case's public keys"
+
+
+class DayInputs:
+    """Each file is read once, so a new instance is needed to see a later edit."""
+
+    def __init__(self, source: CaseSource) -> None:
+        self._source, self._reader = source, SeriesReader(source.public.time)
+        self._unread: dict[str, Hub] = {}
+        self._beginnings: dict[str, set[str]] = {}
+
+    def parts(self, day: Day, *, ahead: bool = False) -> dict[str, str]:
+        """A fingerprint for each part of the input, under a name for messages.
+
+        A hub that cannot be read is left out, since its files need not keep past days.
+        """
+        source, case = self._source, case_on(self._source.public, day, ahead=ahead)
+        parts = {PUBLIC: fingerprint(case), "the members": digest(*sorted(case.hubs))}
+        if feeder := case.feeder:
+            network = source.inputs.get(feeder.network, feeder.network)
+            parts["the feeder"] = _values(feeder.model_copy(update={"network": network}))
+        for hub in case.hubs:
+            with suppress(InputError):
+                parts[f"hub {hub}"] = _values(self.hub(hub, day, ahead=ahead))
+        return parts
+
+    def hub(self, name: str, day: Day, *, ahead: bool) -> Hub:
+        source, reader = self._source.hubs[name], self._reader
+        if name not in self._unread:
+            self._unread[name] = unread_hub(source, reader)
+        case = case_on(self._source.public, day, ahead=ahead)
+        try:
+            return hub_on(steps_of(day, ahead=ahead), self._unread[name], source, case, reader)
+        finally:
+            reader.take_log()
+
+    def still_hold(self, hashes: Iterable[str]) -> bool:
+        """Whether the files read so far include those with these hashes, or extend their rows."""
+        source, files = self._source, self._source.inputs | self._reader.inputs
+        lost = set(hashes) - set(files.values())
+        tables = files.keys() - {str(source.file), *(str(hub.file) for hub in source.hubs.values())}
+        for file in tables if lost else ():
+            if file not in self._beginnings:
+                self._beginnings[file] = _beginnings(Path(file), files[file])
+            lost -= self._beginnings[file]
+        return not lost
+
+
+def _values(table: BaseModel) -> str:
+    """Defaults are left out, so that a release with more keys gives the same fingerprint."""
+    plain = table.model_dump(mode="json", exclude_defaults=True)
+    return digest(json.dumps(plain, sort_keys=True))
+
+
+def _beginnings(file: Path, sha256: str) -> set[str]:
+    """The hash of the file up to the end of each line, if it is still the file that was read."""
+    running, found = hashlib.sha256(), set()
+    with suppress(OSError):
+        for line in file.read_bytes().splitlines(keepends=True):
+            text = line.rstrip(b"\r\n")
+            for piece in text, line[len(text) :]:
+                running.update(piece)
+                found.add(running.hexdigest())
+    return found if running.hexdigest() == sha256 else set()
