@@ -151,30 +151,40 @@ def hub_on(
 
 
 def cut_to(
-    value: Any, steps: range, source: HubSource, reader: SeriesReader, kind: Any = None
+    value: Any,
+    steps: range,
+    source: HubSource,
+    reader: SeriesReader,
+    kind: Any = None,
+    key: str = "",
 ) -> Any:
     """A table with its lists and undated files cut to `steps`. Dated files are left to be read."""
     if isinstance(value, FileSeries):
-        values = _undated(value, source, reader)
+        values = _undated(value, source, reader, key)
         return value if values is None else reader.horizon.calendar.repeated(values, steps)
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         cut = {
-            name: cut_to(getattr(value, name), steps, source, reader, fields[name].annotation)
+            name: cut_to(getattr(value, name), steps, source, reader, fields[name].annotation, name)
             for name in value.model_fields_set
         }
         return value.model_copy(update=cut)
     if isinstance(value, dict):
         inner = (get_args(kind) or [None])[-1]
-        return {name: cut_to(each, steps, source, reader, inner) for name, each in value.items()}
+        return {
+            name: cut_to(each, steps, source, reader, inner, f"{key}.{name}")
+            for name, each in value.items()
+        }
     if isinstance(value, tuple) and is_series(kind) and len(value) == reader.horizon.steps:
         return reader.horizon.calendar.repeated(value, steps)
     return value
 
 
-def _undated(spec: FileSeries, source: HubSource, reader: SeriesReader) -> tuple[float, ...] | None:
+def _undated(
+    spec: FileSeries, source: HubSource, reader: SeriesReader, key: str
+) -> tuple[float, ...] | None:
     try:
-        read = reader.read(spec, source.file.parent)
+        read = reader.read(spec, source.file.parent, key)
     except InputError:
         return None  # A dated file need not hold the first day any more; reading the day will tell.
     dated = reader.horizon.start is not None and read.period != "no time stamps"

@@ -6,6 +6,9 @@ import openpyxl
 import pytest
 
 import hubpact
+from hubpact.day_inputs import DayInputs
+from hubpact_core.case.days import Rolling, days_of
+from hubpact_core.case.source import open_case
 from hubpact_core.errors import InputError
 from kit import case_table, demand, supply
 
@@ -27,7 +30,11 @@ def site(load, price=1):
 
 @pytest.mark.parametrize(
     ("file", "column", "unit", "kwh"),
-    [("unit-in-preamble.csv", "Valeur", "W", 1), ("unit-in-a-column.csv", "Value", "kWh", 3)],
+    [
+        ("unit-in-preamble.csv", "Valeur", "W", 1),
+        ("unit-in-preamble.csv", 2, "W", 1),
+        ("unit-in-a-column.csv", "Value", "kWh", 3),
+    ],
 )
 def test_the_key_that_the_refusal_names_gives_the_right_energy(file, column, unit, kwh):
     series = {"file": str(FAULTS / file), "column": column}
@@ -51,6 +58,7 @@ STATED = [
     ("kWh", table(above="Lastgang in Kilowattstunden")),
     ("kWh", table(above="Prices in EUR per kWh\nEnergy in kWh")),
     ("kWh", table(above="Unit: kWh/30min")),
+    ("kWh", table(above="Meter,4711,Active energy [kWh]")),
     ("MW", table(above='"Units: sun in kW, load in MW"', header="time,load,sun", cells="4,1")),
     ("MW", table(above=",MW,kW", header="time,load,sun", cells="4,1")),
     ("MW", table(above="Unit,kW,MW", header="time,sun,load", cells="1,4")),
@@ -77,6 +85,7 @@ def test_a_stated_unit_that_contradicts_the_default_is_refused(read, unit, text)
     "text",
     [
         table(above="Contract 9 kVA, peak 12 kW, battery 10 kWh, turbine 2MW"),
+        table(above="A 10-kWh battery\nAnnual use (kWh): approx. 3500\nWing,W"),
         table(above="Heater of 2000 watts"),
         table(above="Annual use (kWh): 3500"),
         table(above="Annual use (kWh),3500"),
@@ -133,6 +142,14 @@ def test_the_unit_of_a_files_loads_is_not_that_of_its_prices(tmp_path, caplog):
     load, price = ({"file": str(file), "column": name} for name in ("load", "spot"))
     assert site(load | {"unit": "W"}, price)["grid"].buy_price == (50, 50)
     assert caplog.text.count("Add scale = 0.001") == 1
+
+
+def test_undated_prices_beside_loads_in_watts_repeat_on_rolled_days(tmp_path):
+    (tmp_path / "data.csv").write_text("Unit: W\nload,spot\n1,0.1\n1,0.2\n1,0.3\n1,0.4\n")
+    grid = supply("power", {"file": str(tmp_path / "data.csv"), "column": "spot"})
+    source = open_case(case_table({"site": {"devices": {"grid": grid}}}, steps=4, step_hours=12))
+    hub = DayInputs(source).hub("site", days_of(source.public, Rolling(4))[3], ahead=False)
+    assert hub.devices["grid"].buy_price == (0.3, 0.4)
 
 
 @pytest.mark.parametrize("place", ["title", "name", "sheet"])

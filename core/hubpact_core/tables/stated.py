@@ -49,10 +49,12 @@ _LABEL = re.compile(
     r"(?:[ _]?(?:of|de|di)[ _]?(?:measure(?:ment)?|mesure|medida|misura))?(?![a-z])"
 )
 _OTHER_UNIT = re.compile(r"(?:[kmg]?va(?:r?h|r)?|[°º][cf]|%|m3|k?g|v|a|hz|[k]?wh?/m\^?2|m/s)")
-_FIGURE_BEFORE = re.compile(r"(?<![\w.:/-])-?\d[\d.,']*\s*$")
-_FIGURE_AFTER = re.compile(r"[)\]\s]*(?:[:=]|is|was|of)\s*-?\d[\d.,']*(?![\d/:-])")
+_FIGURE_BEFORE = re.compile(r"(?<![\w.:/-])-?\d[\d.,']*[\s-]?\s*$")
+_FIGURE_AFTER = re.compile(
+    r"[)\]\s]*(?:[:=]|is|was|of)\s*(?:approx\.?|about|ca\.?|~)?\s*-?\d[\d.,']*(?![\d/:-])"
+)
 _YEAR = re.compile(r"(?<![\d.,])(?:19|20)\d\d(?=\s*[(\[])")
-_CLAUSES = re.compile(r"[,;|]\s|\.\s|\sand\s")
+_CLAUSES = re.compile(r"[,;|]\s|\.\s(?!\d)|\sand\s")
 _ABOUT = re.compile(r"info|meta|read ?me|notes?|about|legend|hinweis", re.IGNORECASE)
 _NEAR = 50
 """Remarks are looked for in this many rows above and below a table."""
@@ -170,15 +172,15 @@ def _from_remarks(
         cells = [cell_text(cell) for cell in row]
         filled = [(place, cell) for place, cell in enumerate(cells) if cell]
         for order, (place, cell) in enumerate(filled):
-            beside = [text for _, text in filled[max(order - 1, 0) : order + 3]]
-            beneath = under[place : place + 1] if len(filled) > 1 else ()
-            if any(map(is_number, [*beside, *beneath])):
-                continue
-            # In `Voltage;V` and `Load;W`, the cell before says what the unit is of.
+            # In `Peak;12;kW` and `Load;W`, a unit on its own belongs to the cell before it.
             subject = filled[order - 1][1] if order and len(cell.split()) == 1 else ""
+            after = [text for _, text in filled[order + 1 : order + 3]]
+            beneath = under[place : place + 1] if len(filled) > 1 else ()
+            if any(map(is_number, [subject, *after, *beneath])):
+                continue
             for clause in _CLAUSES.split(cell):
                 named = _value_columns(f"{subject} {clause}", header)
-                if at in named or not named:
+                if at in named or not (named or _plain(clause) == "w"):
                     (own if named else general).extend(_said_in(clause))
     return own, general
 

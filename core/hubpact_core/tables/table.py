@@ -209,6 +209,9 @@ def _likely_header(rows: Sequence[Row]) -> tuple[int, Row]:
     above = [at for at in words if _filled(rows[at]) >= sum(typical) and not shape(rows[at])[0]]
     if not above:
         return -1, [""] * len(typical)
+    # Words with figures under them head a preamble, if other words follow.
+    figures = max(set(range(first)).difference(words), default=-1)
+    above = [at for at in above if at > figures] or above
     best = max(above[-3:], key=lambda at: _filled(rows[at]))
     return best, rows[best]
 
