@@ -13,7 +13,7 @@ from hubpact_experiments.simulation import batch
 from hubpact_experiments.simulation.profiles import factors
 from hubpact_experiments.simulation.results import intervals
 from hubpact_experiments.simulation.strategies import Strategy
-from kit import demand, supply
+from kit import case_table, demand, supply
 
 NOISY = {"days": 2, "replications": 3, "forecast_error": {"load": 0.1}}
 OWN = """
@@ -231,3 +231,18 @@ def test_worker_processes_give_the_same_runs(pair, tmp_path):
     keys = NOISY | {"hubs": {"seller": {"strategy": f"{tmp_path}/own.py:Greedy", "greed": 0.5}}}
     apart, here = (simulate(pair, workers=workers, **keys).hubs for workers in (2, 1))
     pd.testing.assert_frame_equal(apart, here, check_exact=True)
+
+
+@pytest.mark.parametrize(("start", "hours"), [("2025-03-29", 23), ("2025-10-25", 25)])
+def test_simulated_days_follow_the_local_clock(start, hours):
+    # The van is there for the one cheap hour, at eight.
+    van = {"arrival": 8, "departure": 9, "capacity": 10, "charge_limit": 10}
+    van |= {"arrival_level": 0, "departure_level": 10}
+    devices = {
+        "grid": supply("electricity", [0 if hour == 8 else 1 for hour in range(24)]),
+        "load": demand("electricity", 1),
+        "van": {"kind": "car_park", "vehicles": [van]},
+    }
+    case = case_table({"depot": {"devices": devices}}, 24)
+    case["time"] |= {"start": start, "timezone": "Europe/Berlin"}
+    assert of(simulate(case, days=3), "depot", "bill") == approx([23, hours - 1, 23])
