@@ -14,6 +14,8 @@ from hubpact_core.wire.messages import Check, Stance
 
 GROUPS = 3
 NARROW_ROUNDS = 20
+SETTLING_ROUNDS = 5
+"""Fixing the direction of a lossy link jolts the prices, so for a while they predict no cost."""
 
 
 @dataclass(frozen=True)
@@ -63,16 +65,15 @@ def commit(market: Market, calm: float, hurry: Callable[[], bool]) -> Talk[dict[
 
 def narrow(market: Market, calm: float, hopeless: Callable[[], bool]) -> Talk[bool]:
     """Hold either-or rules a few at a time. Ends in whether it is worth balancing."""
+    settled = 0
     for done in range(NARROW_ROUNDS):
         whole = all(offer.deliverable for offer in market.offers)
-        if (
-            not market.network.hold_directions()
-            and whole
-            and market.unrest <= calm * max(1.0, done / 4)
-        ):
+        if market.network.hold_directions():
+            settled = done + SETTLING_ROUNDS
+        elif whole and market.unrest <= calm * max(1.0, done / 4):
             break
         yield from market.step("narrow")
-        if market.diverged or hopeless():
+        if market.diverged or (done >= settled and hopeless()):
             return False
     return True
 

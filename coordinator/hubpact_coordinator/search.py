@@ -198,7 +198,9 @@ class Search:
         proposals = yield from _propose(hubs, Propose(market.lane, "split"))
         floor = 1e-7 * self.turnover
         strengths = {h: np.prod(np.maximum(each.losses, floor)) for h, each in proposals.items()}
-        worth, ways = market.network.branching(market.prices * market.hours)
+        # A link that can burn any amount drives the price to zero, and still needs its branch.
+        prices = np.maximum(np.abs(market.prices), 1e-3 * market.price_scale)
+        worth, ways = market.network.branching(prices * market.hours)
         if worth > floor and (worth / 2) ** 2 > max(strengths.values(), default=0.0):
             parts = [(node.restrictions, node.market.fork(0, way)) for way in ways]
         elif proposals:

@@ -40,6 +40,17 @@ def test_parallel_links_run_one_way(case, method):
 
 
 @BOTH_METHODS
+@pytest.mark.parametrize("links", [1, 2])
+def test_a_capacity_that_is_never_reached_changes_no_plan(links, method):
+    table = linked(*[("ab", 0.9)] * links)
+    for link in table["exchange"]["electricity"]["links"]:
+        link["capacity"] = 1e9
+    agreement = solve(table, method).agreement
+    assert agreement.cost == approx(-1, rel=1e-3)
+    assert -1.01 <= agreement.lower_bound <= -1 + 1e-6
+
+
+@BOTH_METHODS
 def test_a_lossless_link_does_not_bring_back_what_a_lossy_one_sent(method):
     solved = solve(linked(("ab", 0.9), ("ba", 1)), method)
     assert solved.agreement.cost == approx(-1, rel=1e-3)
