@@ -123,6 +123,17 @@ def test_a_ramp_holds_from_the_start_and_across_midnight(unit, look_ahead):
     assert 100 - bought == approx([12, 24, 36, 48, 60, 72])
 
 
+@pytest.mark.parametrize(("time", "cost"), [(SPRING, 276 - 2), (AUTUMN, 276 + 2)])
+@pytest.mark.parametrize("stamped", [False, True])
+def test_a_file_of_one_day_follows_the_clock(tmp_path, time, cost, stamped):
+    # Each hour costs its number, and the hour from 02:00 is missing or comes twice.
+    rows = [f"{hour:02}:00," * stamped + str(hour) for hour in range(24)]
+    (tmp_path / "day.csv").write_text("\n".join(["time," * stamped + "price", *rows]))
+    price = {"file": str(tmp_path / "day.csv"), "column": "price", "cumulative": False}
+    days = rolled({"grid": supply(E, price), "load": demand(E, 1)}, 4, time=time)
+    assert days.costs == approx([276, 276, cost, 276])
+
+
 def test_the_peak_is_paid_once_a_month():
     grid = supply(E, 0, peak_price=3, peak_period="month")
     time = {"start": "2025-10-25", "timezone": "Europe/Berlin"}

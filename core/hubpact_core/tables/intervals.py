@@ -61,6 +61,14 @@ def _offsets(wall: Floats, written: Floats, zone: tzinfo | None) -> tuple[Floats
     return np.where(np.isnan(written), before, written), skipped
 
 
+def shown_twice(stamps: Stamps, zone: tzinfo | None) -> Indices:
+    """The stamps that are there once, for a time that comes twice as the clocks go back."""
+    _, once, counts = np.unique(stamps.wall, return_index=True, return_counts=True)
+    rows = np.tile(once[counts == 1], 2)
+    first, second = _offsets(stamps.wall[rows], stamps.offset[rows], zone)[0].reshape(2, -1)
+    return once[counts == 1][first != second]
+
+
 def _lengths(times: Floats, step: float) -> Floats:
     """How long each row lasts: the usual step, or up to the next row where that is regular."""
     distances = np.diff(times)

@@ -14,7 +14,7 @@ from hubpact_core.errors import InputError
 from hubpact_core.tables import conventions, units
 from hubpact_core.tables.column import Column, Timing, choices
 from hubpact_core.tables.dates import DAY
-from hubpact_core.tables.intervals import Intervals, place
+from hubpact_core.tables.intervals import Intervals, place, shown_twice
 from hubpact_core.tables.numbers import Floats, is_number
 from hubpact_core.tables.stamps import usual_step, wall_time
 from hubpact_core.tables.table import cell_text
@@ -86,6 +86,8 @@ def _stamped(column: Column, timing: Timing, zone: tzinfo | None, horizon: Horiz
             source = np.tile(source, len(firsts))
             wall = (firsts[:, None] + stamps.wall).ravel()
             stamps = replace(stamps.take(source.tolist()), wall=wall)
+            both = np.append(np.arange(len(source)), shown_twice(stamps, zone))
+            stamps, source = stamps.take(both.tolist()), source[both]
     naive = np.isnan(stamps.offset)
     if zone is None and naive.any() and not naive.all():
         message = "has no offset from UTC, though other rows have one"
