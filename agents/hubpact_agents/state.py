@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any, Self, TypeVar
 
 from pydantic import Field, model_validator
 
 from hubpact_core.case.base import Table
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.hub import Hub
+from hubpact_core.devices.base import Decisions, Device
 from hubpact_core.devices.state import AnyEnd, AnyState
 from hubpact_core.schedule import HubSchedule
 
+T = TypeVar("T")
 _FIRST_LEVEL = "first day's level"
 
 
@@ -46,12 +48,7 @@ class HubState(Table):
 
     def after(self, hub: Hub, schedule: HubSchedule, horizon: Horizon) -> Self:
         """The state in which a schedule leaves the hub that it was planned for."""
-        done = schedule.periods[0].devices
-        homes = {
-            name: home
-            for name, device in hub.devices.items()
-            if (home := device.home(done[name].decisions, horizon))
-        }
+        homes = _by_device(hub, schedule, lambda device, done: device.home(done, horizon))
         devices = states_at(horizon.steps, hub, schedule, horizon)
         return type(self)(devices=devices, homes=homes | self.homes)
 
@@ -86,28 +83,27 @@ class Lives(Table):
 
 def states_at(step: int, hub: Hub, schedule: HubSchedule, horizon: Horizon) -> dict[str, AnyState]:
     """Where the devices stand as that step of a schedule begins."""
-    done = schedule.periods[0].devices
-    return {
-        name: state
-        for name, device in hub.devices.items()
-        if (state := device.carried(done[name].decisions, step, horizon))
-    }
+    return _by_device(hub, schedule, lambda device, done: device.carried(done, step, horizon))
 
 
 def ends_at(step: int, hub: Hub, schedule: HubSchedule, horizon: Horizon) -> dict[str, AnyEnd]:
     """The ends that hold a horizon of the steps before that one to where the schedule stands."""
-    done = schedule.periods[0].devices
-    return {
-        name: end
-        for name, device in hub.devices.items()
-        if (end := device.aimed(done[name].decisions, step, horizon))
-    }
+    return _by_device(hub, schedule, lambda device, done: device.aimed(done, step, horizon))
 
 
 def held_to(hub: Hub, ends: Mapping[str, AnyEnd]) -> Hub:
     """The hub with these ends."""
     devices = {name: device.held_to(ends.get(name)) for name, device in hub.devices.items()}
     return hub.model_copy(update={"devices": devices})
+
+
+def _by_device(
+    hub: Hub, schedule: HubSchedule, read: Callable[[Device, Decisions], T | None]
+) -> dict[str, T]:
+    """What `read` makes of each device's decisions, where that is anything."""
+    done = schedule.periods[0].devices
+    found = {name: read(device, done[name].decisions) for name, device in hub.devices.items()}
+    return {name: each for name, each in found.items() if each is not None}
 
 
 def _is_hub_state(value: object) -> bool:
