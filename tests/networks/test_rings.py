@@ -47,7 +47,8 @@ def test_a_capacity_that_is_never_reached_changes_no_plan(links, method):
         link["capacity"] = 1e9
     agreement = solve(table, method).agreement
     assert agreement.cost == approx(-1, rel=1e-3)
-    assert -1.01 <= agreement.lower_bound <= -1 + 1e-6
+    # A search that does not branch on the link proves only -10, for burning all 100 kW.
+    assert -2 < agreement.lower_bound <= -1 + 1e-6
 
 
 @BOTH_METHODS

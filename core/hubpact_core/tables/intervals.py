@@ -66,7 +66,7 @@ def shown_twice(stamps: Stamps, zone: tzinfo | None) -> Indices:
     _, once, counts = np.unique(stamps.wall, return_index=True, return_counts=True)
     rows = np.tile(once[counts == 1], 2)
     first, second = _offsets(stamps.wall[rows], stamps.offset[rows], zone)[0].reshape(2, -1)
-    return once[counts == 1][first != second]
+    return np.asarray(once[counts == 1][first != second])
 
 
 def _lengths(times: Floats, step: float) -> Floats:
