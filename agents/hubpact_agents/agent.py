@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from hubpact_agents.delivery import Delivered, Delivery
+from hubpact_agents.delivery import UNPROVEN, Delivered, Delivery
 from hubpact_agents.lane import Lane
 from hubpact_agents.markets import hub_in_market, joined, separate_markets
-from hubpact_agents.penalty import PenalisedSolver
+from hubpact_agents.penalty import PenalisedSolver, solver_for_any_trade
+from hubpact_agents.quoting import Quoter
 from hubpact_agents.restrictions import Restrictions
 from hubpact_core.arrays import Floats, Indices, Mask
 from hubpact_core.case.hub import Hub
@@ -20,6 +21,7 @@ from hubpact_core.errors import HubpactError
 from hubpact_core.model.headroom import enveloped
 from hubpact_core.model.hub import HubModel, build_hub
 from hubpact_core.schedule import HubSchedule
+from hubpact_core.solver.big_m import largest_load
 from hubpact_core.solver.integer import HUB_NODES, Solver
 from hubpact_core.wire.messages import (
     MOST_LANES,
@@ -123,16 +125,20 @@ class Agent:
 
     def _reset(self) -> None:
         self._lanes: dict[int, Lane] = {}
+        self._reach: dict[int, Floats] = {}
+        """The trade limits that hold in each lane."""
+        self._first: dict[bytes, PenalisedSolver] = {}
+        """The first solver made for each reach."""
         self._restrictions = Restrictions()
-        vars(self).pop("_quoting", None)
+        vars(self).pop("_quoter", None)
 
     @cached_property
     def _delivery(self) -> Delivery:
         return Delivery(self.name, self.hub, self.case, self.model)
 
     @cached_property
-    def _quoting(self) -> Solver:
-        return self._delivery.cold.twin()
+    def _quoter(self) -> Quoter:
+        return Quoter(self.model)
 
     @cached_property
     def _traded(self) -> Mask:
@@ -145,22 +151,21 @@ class Agent:
     @cached_property
     def _opening(self) -> Opening:
         """With the median worth of a kWh of each carrier, alone, to two digits."""
-        solver, program = self._delivery.cold.twin(), self.model.program
-        solver.set_bounds(self._columns, 0.0, 0.0)
-        worth = np.zeros(self.model.trades.shape)
-        if self._columns.size and solver.solve() is not None:
-            worth = np.abs(solver.reduced_costs()[self.model.trades]) / self._hours
-        costs = np.abs(program.cost[~program.unitless]) / self._hours.mean()
-        fallback = np.median(costs[costs > 0]) if costs.any() else 0.0
+        program, hours = self.model.program, self._hours
+        solver = Solver(self.model.delivering(0.0))
+        worth, power = np.zeros(self.model.trades.shape), largest_load(program)
+        if self._columns.size and (alone := solver.solve()) is not None:
+            worth = np.abs(solver.reduced_costs()[self.model.trades])
+            worth *= program.ordinary(worth) / hours
+            power = power or np.abs(self.model.injections.times(alone.values)).max()
+        fallback = program.typical_cost / hours.mean()
         typical = [np.median(row[row > 0]) if row.any() else fallback for row in worth]
-        rows = program.rows
-        loads = np.abs(rows.upper[rows.lower == rows.upper])
-        per_start = np.abs(program.cost[program.unitless]) / solver.power_scale
+        per_kwh = np.where(program.unitless, 1 / solver.power_scale, 1 / hours.mean())
         return Opening(
             limits=self.model.limits,
             typical_prices=np.array([float(f"{price:.1e}") for price in typical]),
-            power_order=_order_of(loads),
-            price_order=_order_of(np.append(costs, per_start)),
+            power_order=_rounded_up(power),
+            price_order=_rounded_up(np.abs(program.cost * per_kwh).max(initial=0.0)),
         )
 
     def _answer(self, question: Question) -> Answer:
@@ -178,53 +183,70 @@ class Agent:
                 return self._confirmation(self._best_for(trade))
 
     def _lane(self, number: int) -> Lane:
-        if not 0 <= number < MOST_LANES:
-            raise HubpactError(f"A hub keeps at most {MOST_LANES} lanes, and {number} is not one.")
         if number not in self._lanes:
-            # A later lane inherits the first one's cuts and basis.
-            first = next(iter(self._lanes.values()), None)
-            reach = 2 * self.model.program.upper[self._columns]
-            solver = (
-                first.solver.twin()
-                if first
-                else PenalisedSolver(self._delivery.cold, self._columns, reach)
-            )
-            self._lanes[number] = Lane(solver, self._restrictions)
+            raise HubpactError(f"The hub has had no signal for lane {number}.")
         return self._lanes[number]
 
+    def _lane_within(self, signal: Signal, reach: Floats) -> Lane:
+        """The signal's lane, with these trade limits."""
+        number, key = signal.lane, reach.tobytes()
+        if not 0 <= number < MOST_LANES:
+            raise HubpactError(f"A hub keeps at most {MOST_LANES} lanes, and {number} is not one.")
+        if number in self._lanes and np.array_equal(reach, self._reach[number]):
+            return self._lanes[number]
+        if key in self._first:
+            solver = self._first[key].twin()  # It inherits the cuts and the basis.
+        else:
+            model = self.model.trading_up_to(reach)
+            plain = solver_for_any_trade(model, signal.prices * self._hours)
+            span = 2 * np.repeat(reach[self._traded], len(self._hours))
+            solver = self._first[key] = PenalisedSolver(plain, self._columns, span)
+        if number in self._lanes:
+            self._lanes[number].move_to(solver)
+        self._reach[number] = reach
+        return self._lanes.setdefault(number, Lane(solver, self._restrictions))
+
     def _offer(self, signal: Signal) -> Answer:
-        lane = self._lane(signal.lane)
+        limits = self.model.limits
+        reach = self._reach.get(signal.lane, limits) if signal.reach is None else signal.reach
+        reach = np.where(reach > 0, np.minimum(reach, limits), limits)
         friction = np.zeros_like(signal.weight) if signal.friction is None else signal.friction
-        if signal.reach is not None:
-            lane.solver.span(2 * np.repeat(signal.reach[self._traded], len(self._hours)))
-        lane.solver.aim(
-            self._per_slot(signal.prices),
-            signal.target[self._traded].ravel(),
-            self._per_slot(signal.weight),
-            self._per_slot(friction),
-        )
-        if (solution := lane.answer(signal)) is None:
-            return Refusal()
+        while True:
+            lane = self._lane_within(signal, reach)
+            lane.solver.aim(
+                self._per_slot(signal.prices),
+                signal.target[self._traded].ravel(),
+                self._per_slot(signal.weight),
+                self._per_slot(friction),
+            )
+            if (solution := lane.answer(signal)) is not None:
+                break
+            if (reach == limits).all():
+                return Refusal()
+            # A refusal rules a branch out, so it must hold for the hub's true limits.
+            reach = np.minimum(30 * reach, limits)
         values = solution.values
         decided = not len(lane.solver.fractional(values))
         return Offer(
             trade=values[self.model.trades],
-            cost=self._delivery.cost(values),
+            cost=self.model.cost(values),
             decided=decided,
             deliverable=decided and not lane.solver.broken(values).any(),
             commitment=lane.commitment() if signal.stance == "commit" else None,
         )
 
     def _bound(self, quote: Quote) -> Answer:
-        solver = self._quoting
-        solver.set_costs(self._columns, -self._per_slot(quote.prices))
+        revenue = quote.prices * self._hours
+        solver = self._quoter.solver_at(revenue)
         self._restrictions.impose(solver, quote.restrictions)
+        reach = max((each.max(initial=0.0) for each in self._reach.values()), default=np.inf)
+        arbitrage = self._quoter.arbitrage(revenue, solver, reach)
         found = (
             solver.relax()
-            if quote.slack is None
+            if quote.slack is None or arbitrage
             else solver.optimise(0.0, slack=quote.slack, nodes=HUB_NODES)
         )
-        return Bound(found.bound) if found else Refusal()
+        return Bound(max(found.bound, -UNPROVEN), arbitrage) if found else Refusal()
 
     def _confirmation(self, found: Delivered | None) -> Answer:
         if found is None:
@@ -237,9 +259,10 @@ class Agent:
         return (hourly[self._traded] * self._hours).ravel()
 
 
-def _order_of(values: Floats) -> float:
-    """The power of ten above all the values; zero if they all are."""
-    return float(10 ** np.ceil(np.log10(values.max()))) if values.any() else 0.0
+def _rounded_up(value: float) -> float:
+    """To one digit, which is all that the coordinator needs to know."""
+    digit = 10 ** np.floor(np.log10(value or 1.0))
+    return float(np.ceil(value / digit - 1e-9) * digit)
 
 
 def _within_links(name: str, hub: Hub, case: PublicCase) -> Hub:

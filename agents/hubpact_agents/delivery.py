@@ -20,7 +20,7 @@ GAP = 1e-5
 GAP_WITH_PERIODS = 1e-4
 """Scenarios and sizes tie many days into one MILP, whose last digits take too long to prove."""
 _REMEMBERED = 16
-_UNPROVEN = 1e15
+UNPROVEN = 1e18
 """Stands for no bound, as messages hold finite numbers only."""
 
 
@@ -33,8 +33,6 @@ class Delivered:
 class Delivery:
     def __init__(self, name: str, hub: Hub, case: PublicCase, model: HubModel) -> None:
         self.name, self.hub, self.case, self.model = name, hub, case, model
-        self.cold = Solver(model.program)
-        """Never solved itself, so that all its twins start alike."""
         self._plans: dict[bytes, Delivered | None] = {}
         self._offered: dict[bytes, Delivered] = {}
 
@@ -47,7 +45,7 @@ class Delivery:
         if key not in self._plans:
             if len(self._plans) > _REMEMBERED:
                 del self._plans[list(self._plans)[1]]  # The first is the plan alone.
-            solver = self._fixed_to(trade)
+            solver = Solver(self.model.delivering(trade))
             gap = GAP if len(self.model.decisions) == 1 else GAP_WITH_PERIODS
             best = self._verified(on_curves(solver, solver.optimise(gap, nodes=HUB_NODES)))
             self._plans[key] = _unless_beaten(best, self._offered.get(key), gap)
@@ -56,28 +54,20 @@ class Delivery:
     def as_offered(self, values: Floats) -> Delivered | None:
         """The plan behind a deliverable offer. It proves no bound."""
         values = values[: self.model.program.size]
-        found: Solution | None = Solution(values, self.cost(values), np.inf)
+        found: Solution | None = Solution(values, self.model.cost(values), np.inf)
         if len(self.model.program.squares):
-            found = on_curves(self._fixed_to(values[self.model.trades]), found)
+            found = on_curves(Solver(self.model.delivering(values[self.model.trades])), found)
         if (offered := self._verified(found)) is not None:
             if len(self._offered) > _REMEMBERED:
                 del self._offered[next(iter(self._offered))]
             self._offered[(offered.schedule.trades + 0.0).tobytes()] = offered
         return offered
 
-    def cost(self, values: Floats) -> float:
-        program = self.model.program
-        return float(program.cost @ values[: program.size] + program.offset)
-
-    def _fixed_to(self, trade: Floats) -> Solver:
-        solver = self.cold.twin()
-        solver.set_bounds(self.model.trades.ravel(), trade.ravel(), trade.ravel())
-        return solver
-
     def _verified(self, found: Solution | None) -> Delivered | None:
         if found is None:
             return None
-        schedule = verify(self.name, self.hub, self.case, self.model.plan(found.values), found.cost)
+        plan, cost = self.model.plan(found.values), self.model.cost(found.values)
+        schedule = verify(self.name, self.hub, self.case, plan, cost)
         return Delivered(schedule, min(found.bound, schedule.cost))
 
 
@@ -89,5 +79,5 @@ def _unless_beaten(
         best and best.schedule.cost - offered.schedule.cost <= gap * abs(best.schedule.cost)
     ):
         return best
-    bound = best.lower_bound if best else -_UNPROVEN
+    bound = best.lower_bound if best else -UNPROVEN
     return Delivered(offered.schedule, min(bound, offered.schedule.cost))

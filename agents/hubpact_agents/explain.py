@@ -51,11 +51,8 @@ def explain(name: str, hub: Hub, case: PublicCase, alone: bool) -> str:
 
 def _program(model: HubModel, trading: bool) -> Program:
     """The hub's rules without its costs, as only the existence of a schedule matters."""
-    program = model.program
-    lower, upper = program.lower.copy(), program.upper.copy()
-    if not trading:
-        lower[model.trades] = upper[model.trades] = 0.0
-    return replace(program, cost=np.zeros(program.size), offset=0.0, lower=lower, upper=upper)
+    program = model.program if trading else model.delivering(0.0)
+    return replace(program, cost=np.zeros(program.size), offset=0.0, tariff=0.0)
 
 
 def _solve(program: Program) -> Floats | None:

@@ -30,6 +30,12 @@ class Lane:
         self._imposed: tuple[int, ...] = ()
         self._shuffle: np.random.Generator | None = None
 
+    def move_to(self, solver: PenalisedSolver) -> None:
+        """Go on in a solver with other trade limits, holding the same decisions."""
+        old, self.solver = self.solver, solver
+        solver.enforce(old.enforced)
+        solver.set_bounds(old.integers, old.lower[old.integers], old.upper[old.integers])
+
     def answer(self, signal: Signal) -> Solution | None:
         """Take the signal's stance, and solve. The solver has already been aimed."""
         solver, last = self.solver, self.last

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from hubpact_core.arrays import Floats, Indices
+from hubpact_core.model.hub import HubModel
 from hubpact_core.solver.integer import Solver
 from hubpact_core.solver.program import Rows, indices
 
@@ -17,6 +18,11 @@ GROWTH = 2.4
 """Each segment ends this much further from the target than the one before."""
 _TIE = 1e-4
 """A cost on either-or flows, 1e-5 of a typical price, so that none is used both ways for free."""
+
+
+def solver_for_any_trade(model: HubModel, revenue: Floats) -> Solver:
+    """A solver that can deliver every trade within the model's limits, at prices of this size."""
+    return Solver(model.among_prices(revenue), flows=float(model.limits.max(initial=0.0)))
 
 
 class PenalisedSolver(Solver):
@@ -41,10 +47,7 @@ class PenalisedSolver(Solver):
         self._slopes = np.zeros(segments.size)
         flows = indices(np.unique(program.either_or[:, 1:]))
         self.set_costs(flows, program.cost[flows] + _TIE * self.cost_scale / self.power_scale)
-        self.span(reach)
-
-    def span(self, reach: Floats) -> None:
-        """Spread the segments over this distance from each target. The last one has no end."""
+        # The segments span `reach`, and the last one has no end.
         ends = reach[:, None] * GROWTH ** np.arange(1.0 - SEGMENTS, 1.0)
         widths = np.diff(ends, prepend=0.0)
         self._middles = np.tile(ends - widths / 2, 2)

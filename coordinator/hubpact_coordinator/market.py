@@ -4,16 +4,27 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from hubpact_coordinator.arbitrage import without_arbitrage
 from hubpact_coordinator.network import TOLERANCE, Network, Way
 from hubpact_coordinator.rounds import Talk, expect
 from hubpact_core.arrays import Floats
 from hubpact_core.case.periods import slot_hours
 from hubpact_core.case.public import PublicCase
-from hubpact_core.wire.messages import Bound, Offer, Opening, Quote, Refusal, Signal, Stance
+from hubpact_core.wire.messages import (
+    Arbitrage,
+    Bound,
+    Offer,
+    Opening,
+    Quote,
+    Refusal,
+    Signal,
+    Stance,
+)
 
 OVER_RELAXATION = 1.5
 STIFFNESS = 0.5
@@ -26,12 +37,30 @@ MEMORY = 0.7
 """The share of the mean prices that a round leaves standing."""
 RUNAWAY = 1e3
 """A price this many times any hub's highest means that the trades cannot be made to match."""
+FIRST_REACH = 2.0
+"""Trades are first limited to this many times the largest load of any member."""
+WIDENING = 4.0
+"""The factor by which such a limit grows once it has held a trade back for two rounds."""
+ARBITRAGE_ROUNDS = 30
 
 Restrictions = Mapping[str, tuple[int, ...]]
 
 
 class DeadEndError(Exception):
     """A hub has no plan within the trial's restrictions."""
+
+
+@dataclass(frozen=True)
+class LagrangianBound:
+    """No plan costs less than the hubs' and the network's best responses to any prices."""
+
+    terms: dict[str, float]
+    network: float
+    prices: Floats
+
+    @property
+    def value(self) -> float:
+        return sum(self.terms.values()) + self.network
 
 
 class Market:
@@ -49,10 +78,12 @@ class Market:
         self.traded = np.broadcast_to(self.limits[:, :, None] > 0, shape)
         typical = np.array([opening.typical_prices for opening in openings.values()])
         self.price_scale = _price_scale(typical, self.limits)[:, None]
-        loads = sum(opening.power_order for opening in openings.values())
-        self.sizes = np.minimum(self.limits, loads or np.inf)
-        """The trade limits, or less where all the members' loads could not use them."""
-        self.reach = np.where(self.traded, self.sizes[:, :, None], 1.0)
+        self._least_scale = typical[(self.limits > 0) & (typical > 0)].min(initial=np.inf)
+        load = max(opening.power_order for opening in openings.values())
+        self.sizes = np.minimum(self.limits, FIRST_REACH * load or 1.0)
+        """The trade limits in force. They are widened towards the true ones where they bind."""
+        self._told: Floats | None = None
+        self._pressed = np.zeros(shape, dtype=bool)
         dearest = max(opening.price_order for opening in openings.values())
         self._runaway = RUNAWAY * max(dearest, float(self.price_scale.max(initial=0.0)))
         self.prices = np.broadcast_to(self.price_scale, shape).copy()
@@ -63,7 +94,7 @@ class Market:
         self.offers: list[Offer] = []
         self.unrest = np.inf
         """The worth of the last round's imbalance, or of the targets' move if that is more."""
-        self.lane = 0
+        self.lane = self.widenings = 0
         self.impatient = False
         """Whether an imbalance that lingers stiffens every hub, so that its price moves faster."""
 
@@ -74,6 +105,15 @@ class Market:
         barred = (*self.network.barred, *barring)
         fork.network = Network(self._exchange, self.members, len(self.hours), barred)
         return fork
+
+    @property
+    def reach(self) -> Floats:
+        return np.where(self.traded, self.sizes[:, :, None], 1.0)
+
+    @property
+    def tradable(self) -> float:
+        """The worth of all that the members could trade within their reach."""
+        return self._worth(self.reach * self.traded)
 
     @property
     def weights(self) -> Floats:
@@ -104,6 +144,7 @@ class Market:
     ) -> Talk[None]:
         """One ADMM round: offers, then new targets, prices and weights."""
         weights, before, aimed = self.weights, self.trades, self.targets
+        widened, self._told = self._told is not self.sizes, self.sizes
         chosen = dict.fromkeys(self.members, stances) if isinstance(stances, str) else stances
         if deciding := [i for i in self._undecided() if chosen.get(self.members[i]) == "commit"]:
             weights = self._facing(weights, deciding)
@@ -117,7 +158,7 @@ class Market:
                     weights[i],
                     restrictions=(restrictions or {}).get(hub, ()),
                     seed=seed,
-                    reach=self.sizes[i] if stances == "relax" else None,
+                    reach=self.sizes[i] if stances == "relax" or widened else None,
                 )
                 for i, hub in enumerate(self.members)
             ]
@@ -137,6 +178,23 @@ class Market:
         self.stiffening = (self.stiffening * np.where(still, 2.0, 0.5)).clip(1.0, MOST_STIFFENING)
         moved = self._worth(self.targets - aimed)
         self.unrest = max(self._worth(self.trades - self._carried), moved / 2)
+        self._rescale()
+
+    def _rescale(self) -> None:
+        """Mend the first guesses of the trades' and the prices' size, where they prove wrong."""
+        # Hubs that shed load alone take a kWh to be worth their penalty.
+        highest = max(10 * np.abs(self.prices[self.traded]).max(initial=0.0), self._least_scale)
+        self.price_scale = self.price_scale.clip(max=highest)
+        edge = np.where(self.sizes < self.limits, 0.999 * self.sizes, np.inf)[:, :, None]
+        pressed = (np.abs(self.trades) >= edge) & (np.abs(self._carried) >= edge)
+        again, self._pressed = (pressed & self._pressed).any(axis=2), pressed
+        if pressed.any():
+            self.unrest = np.inf
+        if again.any():
+            wider = WIDENING * np.maximum(self.sizes, np.abs(self.trades).max(axis=2))
+            self.sizes = np.where(again, np.minimum(wider, self.limits), self.sizes)
+            self._pressed = pressed & ~again[:, :, None]
+            self.widenings += 1
 
     def balance(self) -> Talk[bool]:
         """Make the offers match exactly, at the present prices. Ends in whether they do.
@@ -173,17 +231,38 @@ class Market:
 
     def quote(
         self, restrictions: Restrictions, slack: float | None = None
-    ) -> Talk[tuple[dict[str, float], float]]:
-        """The Lagrangian bound at the present prices: each hub's term, and the network's."""
+    ) -> Talk[LagrangianBound]:
+        """The bound at the present prices, or at the nearest that leave no hub an arbitrage."""
         share = None if slack is None else slack / len(self.members)
-        answers = yield {
-            hub: Quote(self.prices[i], restrictions.get(hub, ()), share)
-            for i, hub in enumerate(self.members)
-        }
-        if any(isinstance(answer, Refusal) for answer in answers.values()):
-            raise DeadEndError
-        terms = {hub: expect(Bound, hub, answers[hub]).value for hub in self.members}
-        return terms, self.network.bound(self.prices * self.hours, self.limits)
+        prices, found, bounds = self.prices, list[tuple[int, Arbitrage]](), list[LagrangianBound]()
+        for _ in range(ARBITRAGE_ROUNDS):
+            prices = self._pooled(prices)
+            answers = yield {
+                hub: Quote(prices[i], restrictions.get(hub, ()), share)
+                for i, hub in enumerate(self.members)
+            }
+            if any(isinstance(answer, Refusal) for answer in answers.values()):
+                raise DeadEndError
+            quotes = [expect(Bound, hub, answers[hub]) for hub in self.members]
+            terms = {hub: each.value for hub, each in zip(self.members, quotes, strict=True)}
+            network = self.network.bound(prices * self.hours, self.limits)
+            bounds.append(LagrangianBound(terms, network, prices))
+            if not (new := [(i, a) for i, each in enumerate(quotes) for a in each.arbitrage]):
+                break
+            found += new
+            reach = self.reach * self.traded
+            revenue = without_arbitrage(
+                self.prices * self.hours, found, self.network, self.targets, reach
+            )
+            if revenue is None or np.allclose(revenue, prices * self.hours, rtol=1e-12, atol=0):
+                break
+            prices = revenue / self.hours
+        return max(bounds, key=lambda bound: bound.value)
+
+    def _pooled(self, prices: Floats) -> Floats:
+        """With one price in each pool: a large limit would multiply their rounding errors."""
+        one = prices[self.limits.argmax(axis=0), np.arange(self.limits.shape[1])]
+        return np.where(self.network.pooled[:, None], one, prices)
 
     def project(self, wanted: Floats, weights: Floats) -> Floats:
         """The nearest trades that the network can carry."""
@@ -224,6 +303,8 @@ class Market:
 
 def _price_scale(typical: Floats, limits: Floats) -> Floats:
     """For each carrier, the median of what its traders say a kWh is worth; never near zero."""
+    # A hub that has no supply may know no price but its penalty for shedding load.
+    typical = typical.clip(max=1e3 * typical[(limits > 0) & (typical > 0)].min(initial=np.inf))
     scale = np.array(
         [
             np.median(prices[traded > 0]) if traded.any() else 0.0

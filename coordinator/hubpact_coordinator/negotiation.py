@@ -44,7 +44,7 @@ def start_search(
     """A search that has the members' plans alone to beat."""
     accounts = {hub: account for hub in market.members if (account := alone[hub])}
     apart = Candidate(np.zeros_like(market.trades), market.prices, accounts)
-    tradable = float((market.sizes[:, :, None] * market.price_scale * market.hours).sum())
+    tradable = market.tradable
     turnover = sum(abs(account.cost) for account in accounts.values())
     if len(accounts) < len(market.members):
         return Search(market, None, turnover or tradable, effort, **keys)

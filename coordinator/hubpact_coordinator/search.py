@@ -75,7 +75,7 @@ class Search:
         effort: Effort,
         hurry: Callable[[], bool] = lambda: False,
     ) -> None:
-        self.effort, self.hurry, self.turnover = effort, hurry, turnover
+        self.effort, self.hurry, self._turnover_alone = effort, hurry, turnover
         self.candidates = [alone] if alone else []
         """Each cheaper than the one before."""
         self.root = Node({}, -np.inf, market)
@@ -108,12 +108,20 @@ class Search:
         return self.effort.gap * self._scale
 
     @property
+    def turnover(self) -> float:
+        """The money at stake. A penalty that only the plans alone pay must not inflate it."""
+        accounts = self.candidates[-1].accounts.values() if self.candidates else ()
+        at_stake = sum(abs(each.cost) for each in accounts) + self.root.market.tradable
+        return min(self._turnover_alone, 10 * at_stake)
+
+    @property
     def _scale(self) -> float:
         return min(abs(self.cost), self.turnover) + 1e-6 * self.turnover
 
     @property
     def _calm(self) -> float:
-        return self.effort.calm * max(self._scale, self.turnover / 10)
+        money = max(self._scale, self.turnover / 10)
+        return self.effort.calm * min(money, 10 * self.root.market.tradable)
 
     @property
     def proven(self) -> bool:
@@ -169,7 +177,7 @@ class Search:
             rounds = self.effort.root_rounds if root else self.effort.root_rounds // 2
             yield from self._watch(market, "relax", self._converge(market, rounds))
         except DeadEndError:
-            node.bound = np.inf
+            self._rule_out(node)
             return
         node.market = market.fork(lane)
         yield from self._bound(node, market, None)
@@ -181,14 +189,19 @@ class Search:
 
     def _bound(self, node: Node, market: Market, slack: float | None) -> Talk[None]:
         try:
-            terms, network = yield from market.quote(node.restrictions, slack)
+            bound = yield from market.quote(node.restrictions, slack)
         except DeadEndError:
-            node.bound = np.inf
+            self._rule_out(node)
             return
-        if (bound := sum(terms.values()) + network) > node.bound:
-            node.bound = bound
+        if bound.value > node.bound:
+            node.bound = bound.value
             if node is self.root:
-                self.terms, self.prices = (terms, network), market.prices
+                self.terms, self.prices = (bound.terms, bound.network), bound.prices
+
+    def _rule_out(self, node: Node) -> None:
+        """A hub has no plan in the node. If the root holds a known plan, that proves nothing."""
+        if node is not self.root or not self.candidates:
+            node.bound = np.inf
 
     def _split(self, node: Node, market: Market) -> Talk[None]:
         offers = dict(zip(market.members, market.offers, strict=True))

@@ -22,14 +22,14 @@ class Candidate:
     def largest(self) -> float:
         return self.offer.largest(self.rating)
 
-    def size_at(self, share: float) -> float:
-        """The size for a solver's share, without the solver's rounding errors."""
-        size, step = share * self.rating, self.offer.step
+    def rounded(self, size: float, largest_flow: float) -> float:
+        """A size without the solver's rounding errors, which go with the plan's largest flow."""
+        step = self.offer.step
         whole = [step * round(size / step)] if step else []
         if self.offer.size is not None:
             return self.offer.size
         for exact in (0.0, self.offer.smallest(), self.largest, *whole):
-            if abs(size - exact) <= _ROUNDING * self.rating:
+            if abs(size - exact) <= _ROUNDING * min(largest_flow, self.rating):
                 return exact
         return size
 

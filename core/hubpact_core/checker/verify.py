@@ -15,7 +15,7 @@ from hubpact_core.errors import VerificationError
 from hubpact_core.schedule import DeviceSchedule, HubSchedule, PeriodSchedule, Plan
 
 POWER_TOLERANCE = 1e-6
-"""As a share of the plan's largest power or energy."""
+"""As a share of the plan's largest power."""
 COST_TOLERANCE = 1e-6
 """As a share of all the money that changes hands."""
 
@@ -74,8 +74,13 @@ def _verify_period(
     switches: dict[tuple[int, str, str], Floats],
     failures: list[str],
 ) -> PeriodSchedule:
-    every = [values for named in decisions.values() for values in named.values()]
-    largest = max((float(np.abs(values).max(initial=0)) for values in every), default=0.0)
+    # A store that is "large enough" may be very full, and that must not excuse a lost load.
+    every = [
+        float(np.abs(values).max(initial=0)) * (1e-6 if key.endswith("level") else 1.0)
+        for named in decisions.values()
+        for key, values in named.items()
+    ]
+    largest = max(every, default=0.0)
     books = Books(case, POWER_TOLERANCE * max(largest, 1e-3))
     audits = {
         name: _MarketAudit(books, name, decisions.get(name, {})) for name in [*hub.devices, TRADE]

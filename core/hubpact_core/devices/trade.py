@@ -40,6 +40,7 @@ class Trade(Table):
         exported = model.variable(f"{carrier} exported", self.limit)
         model.give(carrier, self.efficiency * imported)
         model.take(carrier, exported / self.efficiency)
+        model.period.connections[carrier] += [*imported, *exported]
         model.pay(self.fee, imported)
         model.either_or(imported, exported)
         if not self.resale:

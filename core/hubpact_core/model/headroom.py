@@ -26,9 +26,7 @@ def enveloped(model: HubModel, case: PublicCase, envelope: Envelope) -> HubModel
     """Add the rule of `Envelope` to a compiled model."""
     program, limits, slots = model.program, model.limits, model.trades.shape[1]
     if not envelope.trading:
-        lower, upper = program.lower.copy(), program.upper.copy()
-        lower[model.trades] = upper[model.trades] = 0.0
-        program, limits = replace(program, lower=lower, upper=upper), np.zeros_like(limits)
+        program, limits = model.delivering(0.0), np.zeros_like(limits)
     room = program.size + np.arange(2 * slots).reshape(2, slots)
     reach = np.full(room.size, envelope.reach)
     program = program.with_columns(-reach, reach)
@@ -51,4 +49,5 @@ def enveloped(model: HubModel, case: PublicCase, envelope: Envelope) -> HubModel
         program=program,
         trades=indices(np.vstack([model.trades, room])),
         limits=np.append(limits, [envelope.reach] * 2),
+        connections=(*model.connections, indices([]), indices([])),
     )

@@ -24,7 +24,8 @@ from hubpact_core.model.period import PeriodModel
 from hubpact_core.model.risk import risk_premium
 from hubpact_core.model.sheet import Sheet
 from hubpact_core.schedule import Plan
-from hubpact_core.solver.program import Program, Rows
+from hubpact_core.solver.big_m import with_least_big_m
+from hubpact_core.solver.program import Program, Rows, cheapest_tariff, indices
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,55 @@ class HubModel:
     """Electricity given at the meters, by period and step, as rows without bounds."""
     decisions: tuple[dict[str, dict[str, Indices]], ...]
     candidates: dict[str, Candidate]
-    shares: Indices
-    """For each candidate, the column of the share of it that is built."""
+    sizes: Indices
+    """For each candidate, the column of the size that is built."""
+    built: dict[str, int]
+    """For each candidate that has one, the column of the decision to build it at all."""
+    connections: tuple[Indices, ...]
+    """For each exchanged carrier, the columns of all its imports and exports."""
 
-    def limited(self, injection_limits: Floats | None) -> Program:
-        """The program, with the least and the most electricity at the meters if given."""
-        if injection_limits is None:
-            return self.program
-        lower, upper = injection_limits.reshape(2, -1)
-        return self.program.with_rows(replace(self.injections, lower=lower, upper=upper))
+    def delivering(self, trade: Floats | float) -> Program:
+        """The program with its net exports fixed; zero is the hub alone."""
+        return self.program.bounded(self.trades, trade, trade)
+
+    def trading_at(self, revenue: Floats) -> Program:
+        """The program in which each kW exported earns this, by carrier and slot."""
+        program = self.among_prices(revenue)
+        cost = program.cost.copy()
+        cost[self.trades] = -revenue
+        return replace(program, cost=cost)
+
+    def among_prices(self, revenue: Floats) -> Program:
+        """The program, scaled for a market with such prices. Its own may be penalties only."""
+        program, dearest = self.program, float(np.abs(revenue[self.limits > 0]).max(initial=0.0))
+        cheapest = min(filter(None, (program.tariff, dearest)), default=0.0)
+        return replace(program, tariff=cheapest)
+
+    def trading_up_to(self, limits: Floats) -> HubModel:
+        """The model with trade limits no wider than these."""
+        if (self.limits <= limits).all():
+            return self
+        program, limits = self.program, np.minimum(self.limits, limits)
+        for trades, flows, limit in zip(self.trades, self.connections, limits, strict=True):
+            columns = indices(np.append(trades, flows))
+            ends = (end[columns].clip(-limit, limit) for end in (program.lower, program.upper))
+            program = program.bounded(columns, *ends)
+        return replace(self, program=with_least_big_m(program), limits=limits)
+
+    def cost(self, values: Floats) -> float:
+        """Of a solution of `program`. A candidate of no size is not built, and costs nothing."""
+        program, sizes = self.program, self._sizes(values)
+        unbuilt = [column for name, column in self.built.items() if not sizes[name]]
+        waived = program.cost[unbuilt] @ values[unbuilt] if unbuilt else 0.0
+        return float(program.cost @ values[: program.size] + program.offset - waived)
+
+    def _sizes(self, values: Floats) -> dict[str, float]:
+        flows = values[: self.program.size][~self.program.unitless] if self.candidates else []
+        largest = float(np.abs(flows).max(initial=0.0))
+        return {
+            name: candidate.rounded(float(values[column]), largest)
+            for (name, candidate), column in zip(self.candidates.items(), self.sizes, strict=True)
+        }
 
     def plan(self, values: Floats) -> Plan:
         """The decisions in a solution of `program`."""
@@ -61,10 +102,7 @@ class HubModel:
                 }
                 for period in self.decisions
             ),
-            sizes={
-                name: self.candidates[name].size_at(float(share))
-                for name, share in zip(self.candidates, values[self.shares], strict=True)
-            },
+            sizes=self._sizes(values),
         )
 
 
@@ -78,7 +116,7 @@ def build_hub(hub: Hub, case: PublicCase) -> HubModel:
 
     candidates = candidates_of(hub.devices)
     bought = {name: build_investment(sheet, c.offer, c.rating) for name, c in candidates.items()}
-    shares = {name: share for name, (share, _) in bought.items()}
+    shares = {name: size / candidates[name].rating for name, (size, _, _) in bought.items()}
 
     switches: dict[int, dict[tuple[str, str], Terms]] = defaultdict(dict)
     hubs = [hub_in_period(hub, case, period) for period in periods]
@@ -88,12 +126,15 @@ def build_hub(hub: Hub, case: PublicCase) -> HubModel:
     if hub.unserved_limit is not None:
         _limit_unserved(sheet, hub.unserved_limit, periods, models, hubs)
 
-    investment = years_of(case) * quicksum(yearly for _, yearly in bought.values())
+    investment = years_of(case) * quicksum(yearly for _, _, yearly in bought.values())
     operation = _operating_cost(sheet, hub.risk_in(case), periods, models)
     program, columns = sheet.compiled(operation + investment)
     metered = [step for model in models for step in model.injection("electricity")]
+    supplies = [supply for model in models for supply in model.purchases]
     return HubModel(
-        program=program,
+        program=replace(
+            program, tariff=cheapest_tariff(program.cost[columns(s)] for s in supplies)
+        ),
         trades=columns(trades).reshape(len(limits), markets * case.time.steps),
         limits=limits,
         injections=columns.rows((None, step, None) for step in metered),
@@ -105,7 +146,16 @@ def build_hub(hub: Hub, case: PublicCase) -> HubModel:
             for model in models
         ),
         candidates=candidates,
-        shares=columns(list(shares.values())),
+        sizes=columns([size for size, _, _ in bought.values()]),
+        built={
+            name: int(columns([built])[0])
+            for name, (_, built, _) in bought.items()
+            if built is not None
+        },
+        connections=tuple(
+            columns([flow for model in models for flow in model.connections[carrier]])
+            for carrier in case.exchange
+        ),
     )
 
 
@@ -118,7 +168,8 @@ def _operating_cost(
     if risk is not None:
         for _, season in groupby(pairs, lambda pair: pair[0].season):
             scenarios, costs = zip(*season, strict=True)
-            premium = risk_premium(sheet, risk, costs, [each.probability for each in scenarios])
+            chances = [each.probability for each in scenarios]
+            premium = risk_premium(sheet, risk, costs, chances, models[0].tariff())
             terms.append(sum(each.weight for each in scenarios) * premium)
     return quicksum(terms)
 

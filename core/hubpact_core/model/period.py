@@ -14,6 +14,8 @@ from hubpact_core.case.public import PublicCase
 from hubpact_core.model.bounds import tighten
 from hubpact_core.model.paths import route
 from hubpact_core.model.sheet import Sheet
+from hubpact_core.solver.compile import linear_terms
+from hubpact_core.solver.program import cheapest_tariff
 
 
 class PeriodModel:
@@ -32,6 +34,8 @@ class PeriodModel:
         """By carrier, then by source: the devices that it may not feed."""
         self.meters: dict[str, list[tuple[Terms, Terms | None]]] = defaultdict(list)
         self.exports: dict[str, Terms] = {}
+        self.connections: dict[str, list[Any]] = defaultdict(list)
+        """By carrier: the variables of its imports and exports."""
         self.costs: list[Any] = []
         self.either_or: list[tuple[Terms, Terms]] = []
         self.gates: list[tuple[Terms, Terms]] = []
@@ -39,6 +43,18 @@ class PeriodModel:
     @property
     def cost(self) -> Any:
         return quicksum(self.costs)
+
+    @property
+    def purchases(self) -> list[Terms]:
+        """What each supply buys."""
+        return [bought for meters in self.meters.values() for bought, _ in meters]
+
+    def tariff(self) -> float:
+        """What a kW usually costs from its cheapest supply; without any, its least cost."""
+        variables, costs, _ = linear_terms(self.cost)
+        cost_of = dict(zip(map(id, variables), costs, strict=True))
+        supplied = (np.array([cost_of.get(id(x), 0.0) for x in each]) for each in self.purchases)
+        return cheapest_tariff(supplied) or min(filter(None, map(abs, costs)), default=1.0)
 
     def injection(self, carrier: str) -> Terms:
         """kW that the hub gives to the public network and to other hubs, at its meters."""

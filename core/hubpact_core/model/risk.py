@@ -14,16 +14,15 @@ from pyomo.core import quicksum
 
 from hubpact_core.case.uncertainty import Risk
 from hubpact_core.model.sheet import Sheet
-from hubpact_core.solver.compile import linear_terms
 
 
 def risk_premium(
-    sheet: Sheet, risk: Risk, costs: Sequence[Any], probabilities: Sequence[float]
+    sheet: Sheet, risk: Risk, costs: Sequence[Any], probabilities: Sequence[float], price: float
 ) -> Any:
-    """What the aversion to risk adds to the expected cost of one season's scenarios."""
-    # Money is counted in kWh at a typical price, because the solver scales it like an energy.
-    prices = np.abs(np.array(linear_terms(costs[0])[1], dtype=float))
-    price = float(np.median(prices[prices > 0])) if prices.any() else 1.0
+    """What the aversion to risk adds to the expected cost of one season's scenarios.
+
+    Money is counted in kWh at a typical `price`, because the solver scales it like an energy.
+    """
     (threshold,) = sheet.variables(-np.inf, np.inf)
     excesses = sheet.variables(np.zeros(len(costs)), np.inf)
     for cost, excess in zip(costs, excesses, strict=True):

@@ -17,11 +17,11 @@ from functools import cache
 import numpy as np
 
 from hubpact_core.arrays import Floats, Indices, Mask
+from hubpact_core.solver.big_m import tightened
 from hubpact_core.solver.covers import Covers
 from hubpact_core.solver.linear import Relaxation, Solution
 from hubpact_core.solver.program import Program, indices
 
-_INTEGRAL = 1e-6
 _EXACT = 1e-11
 _NO_FLOW = 1e-6
 _DEEP_CUT = 1e-6
@@ -38,7 +38,13 @@ subset-sum problem, whose last digits no search proves. Unlike a time limit, thi
 class Solver(Relaxation):
     """A relaxation that can also hold integers at values and search for the best ones."""
 
-    def __init__(self, program: Program, like: Relaxation | None = None) -> None:
+    def __init__(self, program: Program, like: Relaxation | None = None, flows: float = 0) -> None:
+        """Large limits are cut to what the program's own costs and bounds can need.
+
+        So give it those before, and later only narrow its bounds, or change the costs of columns
+        whose bounds are within `flows`. A program that extends that of `like` is taken as it is.
+        """
+        program = program if like else tightened(program, flows)
         rows, rules = program.rows, len(program.either_or)
         rule_of_column = np.full(program.size, -1)
         rule_of_column[program.either_or[:, 0]] = np.arange(rules)
@@ -90,8 +96,8 @@ class Solver(Relaxation):
 
     def fractional(self, values: Floats) -> Indices:
         """The switches that are not whole numbers."""
-        switches = self.program.switches
-        return switches[doubt_of(values.take(switches)) > _INTEGRAL] if len(switches) else switches
+        switches, tolerance = self.program.switches, self.program.integrality_tolerance
+        return switches[doubt_of(values.take(switches)) > tolerance] if len(switches) else switches
 
     def hold(self, values: Floats, rules: Mask) -> None:
         """Fix the switches as in `values`, and the given either-or rules to their larger flow."""
@@ -147,7 +153,7 @@ class Solver(Relaxation):
         deadline = time.monotonic() + seconds
         if (root := self.relax()) is None:
             return None
-        slack = max(slack, gap * abs(root.cost), 1e-6 * self.cost_scale)
+        slack = max(slack, gap * abs(root.cost), 1e-6 * self.cost_scale, 2 * self._unresolved)
         best, bound = self.explore(root, slack, _WARM_NODES)
         if best is None and self.is_vast(root):
             best = self.plunge(root)
@@ -224,10 +230,10 @@ class Solver(Relaxation):
             else:
                 if choice:
                     return
-            bound = min(bound, node.cost)
+            bound = min(bound, node.bound)
 
         if len(self.fractional(root.values)) > nodes:  # One dive might not even reach a leaf.
-            return None, root.cost
+            return None, root.bound
         visit(root)
         return best, bound
 

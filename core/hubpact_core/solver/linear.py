@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -34,6 +35,15 @@ _SMALL_MILP = {
     "mip_allow_restart": False,
 }
 _SMALL_MILP_INTEGERS = 200
+# The next figures are in HiGHS's units, in which a typical power is 100 and a typical cost 10.
+_TOLERANCE = 1e-7
+"""HiGHS's own, on values and on reduced costs."""
+_FINEST = 1e-10
+"""The least tolerance that HiGHS accepts."""
+_PENALTY = 1e5
+"""HiGHS is told no higher cost than this until a solution pays it."""
+_DEAREST, _LARGEST = 1e7, 1e8
+"""Beyond this cost and this bound, rounding errors would exceed the tolerance."""
 
 
 class UnboundedError(HubpactError):
@@ -76,13 +86,27 @@ class Relaxation:
 
     HiGHS's tolerances are absolute, so it is given powers of about 100 and prices of about 10
     whatever the case's units are. Callers see the program's own units only.
+
+    A penalty of 1e9 beside prices of 0.1 is more than those tolerances can span, so HiGHS is first
+    told a lower one. That is a relaxation, and a solution that does not pay even the lower penalty
+    is optimal. If one is paid, it is raised towards its true value, and prices are resolved less
+    finely. Bounds are lowered by as much as that could hide.
     """
 
     def __init__(
-        self, program: Program, like: Relaxation | None = None, deferred: Mask | None = None
+        self,
+        program: Program,
+        like: Relaxation | None = None,
+        deferred: Mask | None = None,
+        *,
+        exacting: bool = False,
     ) -> None:
-        """`like` lends its scales. `deferred` rows do not count until `load_rows` names them."""
+        """`like` lends its scales. `deferred` rows do not count until `load_rows` names them.
+
+        An `exacting` solver tells apart costs that differ in their tenth digit.
+        """
         self.program = program
+        self._options = {"dual_feasibility_tolerance": _FINEST} if exacting else {}
         self.cost, self.lower, self.upper = (
             each.copy() for each in (program.cost, program.lower, program.upper)
         )
@@ -93,28 +117,48 @@ class Relaxation:
         loads = rows.upper[has_power & (rows.lower == rows.upper)]
         if like:
             self.power_scale = like.power_scale
-        elif loads.any():  # Limits mislead where "no limit" is typed as 1e9.
-            self.power_scale = min(self.power_scale, _scale(loads, 10))
-        self.cost_scale: float = (
-            like.cost_scale if like else _scale(program.cost[sized] * self.power_scale, 10)
-        )
+        elif loads.any():  # Limits can be far above the flows.
+            largest = program.upper[sized & np.isfinite(program.upper)].max(initial=0.0)
+            least = _scale(np.array([largest]), _LARGEST) if largest else 0.0
+            self.power_scale = max(min(self.power_scale, _scale(loads, 10)), least)
+        typical = np.array([program.typical_cost * self.power_scale])
+        self.cost_scale: float = like.cost_scale if like else _scale(typical, 10)
         self._column_scale: Floats = np.where(sized, self.power_scale, 1.0)
         self._row_scale: Floats = np.where(has_power, self.power_scale, 1.0)
         self._place = np.full(len(rows), -1, dtype=np.int32)
         """Where each of the program's rows stands in HiGHS, once it is loaded."""
         lp = highspy.HighsLp()
-        lp.num_col_, lp.offset_ = program.size, program.offset / self.cost_scale
-        lp.col_cost_ = self.cost * self._column_scale / self.cost_scale
+        lp.num_col_, lp.col_cost_ = program.size, np.zeros(program.size)
         lp.col_lower_ = self.lower / self._column_scale
         lp.col_upper_ = self.upper / self._column_scale
         lp.a_matrix_.start_ = np.zeros(program.size + 1, dtype=np.int32)
         self._start(lp)
+        self._send_costs(_PENALTY)
         self.load_rows(np.ones(len(rows), dtype=bool) if deferred is None else ~deferred)
 
     def _start(self, lp: Any) -> None:
         # Without perturbation the simplex method can cycle. The limit hands that to a cold solve.
-        self._highs = _highs(**_WARM_LP, simplex_iteration_limit=1000 + 5 * len(self._place))
+        most = 1000 + 5 * len(self._place)
+        self._highs = _highs(**_WARM_LP, **self._options, simplex_iteration_limit=most)
         self._highs.passModel(lp)
+
+    def _send_costs(self, ceiling: float) -> None:
+        """Tell HiGHS all the costs, with no penalty above `ceiling`."""
+        program, costs = self.program, self.cost * self._column_scale / self.cost_scale
+        self._is_penalty = (costs > _PENALTY) & (program.lower == 0)
+        self._penalties, self._ceiling = np.flatnonzero(self._is_penalty), ceiling
+        self._understated = np.flatnonzero(self._is_penalty & (costs > ceiling))
+        costs[self._understated] = ceiling
+        coarser = max(_scale(np.array([np.abs(costs).max(initial=0.0)]), _DEAREST), 1.0)
+        self._money = coarser * self.cost_scale
+        """What 1 in HiGHS's objective stands for."""
+        costs /= coarser
+        spans = np.nan_to_num((program.upper - program.lower) / self._column_scale, posinf=100.0)
+        blur = _TOLERANCE if coarser > 1 else np.abs(costs) * (np.abs(costs) < 10 * _TOLERANCE)
+        self._unresolved = float((blur * spans).sum()) * self._money
+        """The most that costs below the solver's tolerance can add up to."""
+        self._highs.changeColsCost(program.size, indices(np.arange(program.size)), costs)
+        self._highs.changeObjectiveOffset(program.offset / self._money)
 
     def twin(self) -> Self:
         """An independent copy that starts from the same rows, bounds and basis."""
@@ -150,7 +194,11 @@ class Relaxation:
     def set_costs(self, columns: Indices, costs: Floats | float) -> None:
         self.cost.put(columns, costs)
         scaled = costs * self._column_scale.take(columns) / self.cost_scale
-        self._highs.changeColsCost(len(columns), columns, scaled)
+        usual = self._money == self.cost_scale and np.abs(scaled).max(initial=0.0) <= _PENALTY
+        if usual and not (len(self._penalties) and self._is_penalty[columns].any()):
+            self._highs.changeColsCost(len(columns), columns, scaled)
+        else:
+            self._send_costs(self._ceiling)
 
     def set_bounds(self, columns: Indices, lower: Floats | float, upper: Floats | float) -> None:
         self.lower.put(columns, lower)
@@ -171,6 +219,19 @@ class Relaxation:
             rows, offset = self.program.rows, self.program.offset
             holds = np.all(rows.lower <= 1e-9) and np.all(rows.upper >= -1e-9)
             return Solution(np.zeros(0), offset, offset) if holds else None
+        return self._at_true_penalties(self._simplex)
+
+    def _at_true_penalties(self, solve: Callable[[], Solution | None]) -> Solution | None:
+        found = solve()
+        if found and self._ceiling > _PENALTY and not found.values[self._penalties].any():
+            self._send_costs(_PENALTY)
+            found = solve()
+        while found and len(self._understated) and found.values[self._understated].any():
+            self._send_costs(1e3 * self._ceiling)
+            found = solve()
+        return found
+
+    def _simplex(self) -> Solution | None:
         self._highs.run()
         status = self._highs.getModelStatus()
         if status not in (_STATUS.kOptimal, _STATUS.kInfeasible):
@@ -182,14 +243,14 @@ class Relaxation:
             raise UnboundedError("The cost has no lower limit: give the supplies and dumps limits.")
         if status != _STATUS.kOptimal:
             raise HubpactError(f"HiGHS stopped with: {self._highs.modelStatusToString(status)}")
-        cost = self._highs.getObjectiveValue() * self.cost_scale
-        return Solution(self._values(self._highs), cost, cost)
+        cost = self._highs.getObjectiveValue()
+        return self._solution(self._highs, cost, cost)
 
     def _solve_cold(self) -> Any:
         """With HiGHS's own safeguards on, then by the interior-point method. Gives the status."""
         lp = self._highs.getLp()
         for method in ("simplex", "ipm"):
-            self._highs = _highs(presolve="off", solver=method)
+            self._highs = _highs(presolve="off", solver=method, **self._options)
             self._highs.passModel(lp)
             self._highs.run()
             if (status := self._highs.getModelStatus()) in (_STATUS.kOptimal, *_NO_SOLUTION):
@@ -200,13 +261,13 @@ class Relaxation:
     def reduced_costs(self) -> Floats:
         """What one more unit of each column would cost at the last solution."""
         duals = np.array(self._highs.getSolution().col_dual, dtype=float)
-        costs: Floats = duals * self.cost_scale / self._column_scale
+        costs: Floats = duals * self._money / self._column_scale
         return costs
 
     def row_prices(self) -> Floats:
         """What raising each row's bounds by one would cost at the last solution."""
         duals = np.append(self._highs.getSolution().row_dual, 0.0)
-        prices: Floats = duals[self._place] * self.cost_scale / self._row_scale
+        prices: Floats = duals[self._place] * self._money / self._row_scale
         return prices
 
     def branch(
@@ -222,9 +283,22 @@ class Relaxation:
         A second instance does the branching, so this one keeps its basis. After `seconds`, or
         after `nodes` nodes once there is a solution, the best solution so far is returned.
         """
-        small = _SMALL_MILP if len(integers) <= _SMALL_MILP_INTEGERS else {}
+        return self._at_true_penalties(lambda: self._branch(integers, slack, start, seconds, nodes))
+
+    def _branch(
+        self,
+        integers: Indices,
+        slack: float,
+        start: Solution | None,
+        seconds: float,
+        nodes: int | None,
+    ) -> Solution | None:
         highs = _highs(
-            mip_rel_gap=0.0, mip_abs_gap=slack / self.cost_scale, time_limit=seconds, **small
+            mip_rel_gap=0.0,
+            mip_abs_gap=slack / self._money,
+            mip_feasibility_tolerance=self.program.integrality_tolerance,
+            time_limit=seconds,
+            **(_SMALL_MILP if len(integers) <= _SMALL_MILP_INTEGERS else {}),
         )
         highs.passModel(self._highs.getLp())
         kinds = np.full(len(integers), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
@@ -252,10 +326,15 @@ class Relaxation:
             if start is not None:
                 return replace(start, bound=-np.inf)
             raise HubpactError(f"HiGHS found no schedule: {highs.modelStatusToString(status)}")
-        cost, bound = info.objective_function_value, info.mip_dual_bound
-        return Solution(self._values(highs), cost * self.cost_scale, bound * self.cost_scale)
+        return self._solution(highs, info.objective_function_value, info.mip_dual_bound)
 
-    def _values(self, highs: Any) -> Floats:
+    def _solution(self, highs: Any, cost: float, bound: float) -> Solution:
         # HiGHS gives a list, which struct turns into bytes twice as fast as numpy reads it.
         packed = struct.pack(f"{self.program.size}d", *highs.getSolution().col_value)
-        return np.frombuffer(packed) * self._column_scale
+        scaled = np.frombuffer(packed)
+        values, cost = scaled * self._column_scale, cost * self._money
+        if len(penalties := self._penalties):
+            # A rounding error times a penalty would pass for money.
+            values[penalties[scaled[penalties] < _TOLERANCE]] = 0.0
+            cost = float(self.cost @ values) + self.program.offset
+        return Solution(values, cost, min(bound * self._money - self._unresolved, cost))

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hubpact_core.arrays import Floats, Indices, Mask
 
+_ORDINARY = 100.0
+"""A cost of more than this many times the cheapest tariff is taken for a penalty."""
+
 
 def indices(values: ArrayLike) -> Indices:
     """Column or row numbers in the type that HiGHS takes."""
     return np.asarray(values, dtype=np.int32)
+
+
+def cheapest_tariff(tariffs: Iterable[Floats]) -> float:
+    """The lowest of the tariffs' median prices, leaving out free steps; zero if all are free."""
+    return min((float(np.median(np.abs(t[t != 0]))) for t in tariffs if t.any()), default=0.0)
 
 
 @dataclass(frozen=True)
@@ -31,8 +40,11 @@ class Rows:
 
     def times(self, values: Floats) -> Floats:
         """`A x`."""
-        products = self.value * values[self.column]
-        return np.bincount(self.row, products, minlength=len(self)).astype(float)
+        return self.sums(self.value * values[self.column])
+
+    def sums(self, of_entries: Floats | Mask) -> Floats:
+        """For each row, the sum of a number that each of its entries has."""
+        return np.bincount(self.row, of_entries, minlength=len(self)).astype(float)
 
     def picked(self, chosen: Mask) -> Rows:
         """Only the chosen rows."""
@@ -74,10 +86,32 @@ class Program:
     squares: Indices = field(default_factory=lambda: indices([]).reshape(0, 3))
     """Rows of (value, argument, size), where value = argument^2 / size. The rows hold only some
     tangents of that, so a final plan goes through `solver.curves`."""
+    tariff: float = 0.0
+    """What a kW usually costs from its cheapest supply; zero if it has none."""
+    integrality_tolerance: float = 1e-6
 
     @property
     def size(self) -> int:
         return len(self.cost)
+
+    def ordinary(self, costs: Floats) -> Mask:
+        """Which of these costs of a kW are neither zero nor penalties, such as "never shed"."""
+        own = np.abs(self.cost[~self.unitless])
+        cheapest = self.tariff or own[own > 0].min(initial=np.inf)
+        return (costs != 0) & (np.abs(costs) <= _ORDINARY * cheapest)
+
+    @cached_property
+    def typical_cost(self) -> float:
+        """Of a kW. Tolerances follow it, so no penalty counts, however many there are."""
+        costs = self.cost[~self.unitless]
+        ordinary = np.abs(costs[self.ordinary(costs)])
+        return float(np.median(ordinary)) if len(ordinary) else self.tariff
+
+    def bounded(self, columns: Indices, lower: ArrayLike, upper: ArrayLike) -> Program:
+        """The program with other bounds on these columns."""
+        lows, highs = self.lower.copy(), self.upper.copy()
+        lows[columns], highs[columns] = lower, upper
+        return replace(self, lower=lows, upper=highs)
 
     def with_columns(self, lower: Floats, upper: Floats, *, integer: Mask | None = None) -> Program:
         """The program with more columns at its end, which cost nothing."""
@@ -110,5 +144,6 @@ class Program:
             switches=indices(np.concatenate([part.switches + at for part, at in placed])),
             either_or=indices(np.concatenate([part.either_or + at for part, at in placed])),
             squares=indices(np.concatenate([part.squares + at for part, at in placed])),
+            tariff=min((part.tariff for part in parts if part.tariff), default=0.0),
         )
         return whole, first

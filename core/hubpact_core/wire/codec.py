@@ -23,6 +23,8 @@ Convert = Callable[[Any], Any]
 Pair = tuple[Convert, Convert]
 """From a value to what msgpack can hold, and back."""
 
+OPTIONAL = {"optional": True}
+"""The metadata of a field that earlier releases lack. It is sent only if it is not empty."""
 _MOST_DIMENSIONS = 4
 
 
@@ -83,14 +85,19 @@ class Codec(Generic[T]):
         number = _number if kind in self._unbounded else _finite
         hints = get_type_hints(kind)
         parts = {each.name: self._compile(hints[each.name], number) for each in fields(kind)}
+        needed = {each.name for each in fields(kind) if each.metadata != OPTIONAL}
 
         def write(value: Any) -> Any:
-            return {name: pair[0](getattr(value, name)) for name, pair in parts.items()}
+            return {
+                name: pair[0](getattr(value, name))
+                for name, pair in parts.items()
+                if name in needed or getattr(value, name)
+            }
 
         def read(plain: Any) -> Any:
-            if _typed(plain, dict).keys() != parts.keys():
+            if not needed <= _typed(plain, dict).keys() <= parts.keys():
                 raise MessageError(f"it does not have the fields of {kind.__name__}")
-            return kind(**{name: pair[1](plain[name]) for name, pair in parts.items()})
+            return kind(**{name: parts[name][1](each) for name, each in plain.items()})
 
         return write, read
 

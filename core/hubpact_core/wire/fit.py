@@ -71,10 +71,16 @@ def misfit(call: p.Call, answer: p.Message, shapes: Shapes) -> str:
         case m.Propose(), m.Proposal():
             if len(answer.restrictions) != len(answer.losses):
                 return "it does not have a loss for each restriction"
-        case m.Quote(), m.Bound() if abs(answer.value) > _LARGEST:
-            return "its numbers are too large to work with"
         case _, p.AloneCost() if abs(answer.cost or 0.0) > _LARGEST:
             return "its numbers are too large to work with"
+        case m.Quote(), m.Bound():
+            for each in answer.arbitrage:
+                inside = all(0 <= place < call.prices.size for place in each.places)
+                if not inside or each.trade.shape != (len(each.places),):
+                    return "its arbitrage does not fit the carriers and steps"
+            sizes = [abs(each.cost) + np.abs(each.trade).sum() for each in answer.arbitrage]
+            if max([abs(answer.value), *sizes]) > _LARGEST:
+                return "its numbers are too large to work with"
         case _, m.Confirmation():
             if (None if answer.injection is None else answer.injection.shape) != shapes.injection:
                 return "its power at the meters does not fit the feeder"

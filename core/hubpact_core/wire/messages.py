@@ -10,11 +10,12 @@ that a hub has given to some limit on its own decisions; only the hub knows what
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from hubpact_core.arrays import Floats
 from hubpact_core.envelope import Envelope
+from hubpact_core.wire.codec import OPTIONAL
 
 Stance = Literal["relax", "follow", "commit", "narrow", "firm"]
 """What a hub does about its on/off and either-or decisions before it answers a signal.
@@ -44,9 +45,9 @@ class Opening:
     typical_prices: Floats
     """About what a kWh of each carrier is worth to the hub. It sets the penalty's scale."""
     power_order: float
+    """A round number above its loads. It tells a limit that stands for "none" from a real one."""
     price_order: float
-    """The powers of ten above its loads and above its prices. They tell a trade limit that stands
-    for "none" from a real one, and a high price from one that runs away."""
+    """A round number above its prices. It tells a high price from one that runs away."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Signal:
     seed: int = 0
     """With `relax`: other than 0, it shuffles the order in which the lane narrows."""
     reach: Floats | None = None
-    """With `relax`: how large trades of each carrier may get, for the penalty's resolution."""
+    """The trade limits that hold in this lane from now on, if they are below the hub's own."""
 
 
 @dataclass(frozen=True)
@@ -110,8 +111,20 @@ class Quote:
 
 
 @dataclass(frozen=True)
+class Arbitrage:
+    """Net exports that the hub could repeat far beyond its reach, and what they cost it once."""
+
+    places: tuple[int, ...]
+    """Positions in a flattened array of trades."""
+    trade: Floats
+    cost: float
+
+
+@dataclass(frozen=True)
 class Bound:
     value: float
+    arbitrage: tuple[Arbitrage, ...] = field(default=(), metadata=OPTIONAL)
+    """What these prices would let it gain on, up to a large trade limit. That ruins the bound."""
 
 
 @dataclass(frozen=True)

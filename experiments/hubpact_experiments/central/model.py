@@ -27,6 +27,11 @@ class CommunityModel:
     coupling: Rows
     """The network's rows, which are the program's last."""
 
+    def violations(self, values: Floats) -> list[str]:
+        """What the network cannot carry of a solution's trades."""
+        largest = np.abs(values[: self.program.size][~self.program.unitless]).max(initial=0.0)
+        return self.network.violations(values[self.trades], self.limits.clip(max=largest))
+
     def prices(self, row_prices: Floats) -> Floats:
         """What the network pays for each kW exported, given the prices of all rows."""
         rows = self.coupling

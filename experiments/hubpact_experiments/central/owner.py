@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hubpact_agents.quoting import Quoter
 from hubpact_coordinator.agreement import Account
 from hubpact_core.arrays import Floats
 from hubpact_core.case.hub import Hub
@@ -43,41 +44,36 @@ class Member:
 
     def account(self, values: Floats, bound: float = np.inf) -> Scheduled:
         """The verified account of a solution of its program."""
-        program = self.model.program
-        cost = float(program.cost @ values + program.offset)
-        schedule = verify(self.name, self.hub, self.case, self.model.plan(values), cost)
+        plan, cost = self.model.plan(values), self.model.cost(values)
+        schedule = verify(self.name, self.hub, self.case, plan, cost)
         metered = np.array([each.injection for each in schedule.periods])
         injection = None if self.case.feeder is None else metered
         bound = min(bound, schedule.cost)
         return Scheduled(schedule.cost, bound, schedule.emissions, injection, schedule=schedule)
 
     def alone(self, gap: float, seconds: float) -> Scheduled | None:
-        solver = Solver(self.model.program)
-        solver.set_bounds(self.model.trades.ravel(), 0.0, 0.0)
+        solver = Solver(self.model.delivering(0.0))
         found = on_curves(solver, solver.optimise(gap, seconds=seconds, nodes=_ALONE_NODES))
         return None if found is None else self.account(found.values, found.bound)
 
     def price_bound(self, prices: Floats, gap: float, seconds: float) -> float:
         """The least cost less revenue, trading freely at these prices per kW."""
-        solver = Solver(self.model.program)
-        solver.set_costs(self.model.trades.ravel(), -prices.ravel())
+        solver = Solver(self.model.trading_at(prices))
         large = self.model.program.size > _LARGE
         found = solver.relax() if large else solver.optimise(gap, seconds=seconds)
         return -np.inf if found is None else found.bound
 
     def quotes(self, prices: Sequence[Floats]) -> list[float]:
         """A `price_bound` from the relaxation, for each set of prices."""
-        solver, quotes = Solver(self.model.program), []
-        for each in prices:
-            solver.set_costs(self.model.trades.ravel(), -each.ravel())
-            quotes.append(-np.inf if (found := solver.relax()) is None else found.bound)
-        return quotes
+        quoter = Quoter(self.model)
+        solutions = (quoter.solver_at(each).relax() for each in prices)
+        return [-np.inf if found is None else found.bound for found in solutions]
 
 
 def accounts(
     model: CommunityModel, members: Mapping[str, Member], solution: Solution
 ) -> dict[str, Account]:
     """Each member's part of a joint solution, once the trades and every plan have been checked."""
-    if failures := model.network.violations(solution.values[model.trades], model.limits):
+    if failures := model.violations(solution.values):
         raise VerificationError("The plan failed its check: " + "; ".join(failures))
     return {hub: members[hub].account(solution.values[at]) for hub, at in model.columns.items()}

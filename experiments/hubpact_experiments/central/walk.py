@@ -61,7 +61,7 @@ class Walk(Solver):
         by_hub = np.bincount(self._owner, self.program.cost * values)[: len(self._hubs)]
         cost = float((by_hub + self._offsets)[self._inside].sum())
         values[~np.append(self._inside, True)[self._owner]] = 0.0
-        return Solution(values, cost, cost)
+        return Solution(values, cost, cost - self._unresolved)
 
     def strengthen(self, values: Floats) -> bool:
         """Cuts for the rules that are broken now; those of absent hubs can wait."""

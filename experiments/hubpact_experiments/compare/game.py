@@ -15,6 +15,7 @@ from hubpact_core.case.periods import slot_hours
 from hubpact_core.case.public import PublicCase
 from hubpact_core.errors import InfeasibleError, VerificationError
 from hubpact_core.schedule import HubSchedule
+from hubpact_core.solver.big_m import largest_load
 from hubpact_core.solver.integer import Solver
 from hubpact_experiments.central.model import join
 from hubpact_experiments.community import Community
@@ -107,12 +108,20 @@ def price_taking_regrets(hubs: Community, cooperative: Agreement) -> dict[str, f
     case = hubs.case
     revenue = (cooperative.trades * cooperative.prices * slot_hours(case)).sum(axis=(1, 2))
     regrets, flat = {}, np.zeros(len(case.exchange))
-    slack = 0.1 * _tolerance(case, cooperative)
+    slack, usable = 0.1 * _tolerance(case, cooperative), _usable_limits(hubs, cooperative)
     for i, hub in enumerate(cooperative.hubs):
-        player = Player(hubs.agents[hub], flat, cooperative.limits[i])
+        agent = confined(hubs.agents[hub], usable[i], None)
+        player = Player(agent, flat, usable[i], cooperative.prices[i])
         least = player.least_bill(cooperative.trades[i], cooperative.prices[i], slack)
         regrets[hub] = max(cooperative.together[hub].cost - float(revenue[i]) - least, 0.0)
     return regrets
+
+
+def _usable_limits(hubs: Community, cooperative: Agreement) -> Floats:
+    """The trade limits, but no more than twice what all loads, or all planned trades, come to."""
+    loads = sum(largest_load(agent.model.program) for agent in hubs.agents.values())
+    traded = np.abs(cooperative.trades).sum(axis=0).max(initial=0.0)
+    return cooperative.limits.clip(max=2 * max(loads, traded) or 1.0)
 
 
 def _tolerance(case: PublicCase, cooperative: Agreement) -> float:
@@ -124,12 +133,14 @@ def _tolerance(case: PublicCase, cooperative: Agreement) -> float:
 class _Game:
     def __init__(self, hubs: Community, cooperative: Agreement, impact: float) -> None:
         self.case = hubs.case
-        self.rule = rule = PriceRule(self.case, cooperative, impact)
+        usable = _usable_limits(hubs, cooperative)
+        self.rule = rule = PriceRule(self.case, cooperative, impact, usable)
         self.tolerance = _tolerance(self.case, cooperative)
         self.players = {}
-        for name, traded in zip(cooperative.hubs, rule.traders, strict=True):
-            agent = confined(hubs.agents[name], traded, cooperative.envelope_of(name))
-            self.players[name] = Player(agent, rule.own_slope, rule.size)
+        for i, name in enumerate(cooperative.hubs):
+            limits = usable[i] * rule.traders[i]
+            agent = confined(hubs.agents[name], limits, cooperative.envelope_of(name))
+            self.players[name] = Player(agent, rule.own_slope, rule.size, cooperative.prices[i])
 
     def round(self, offers: Floats) -> Floats:
         offers, size = offers.copy(), self.rule.size[:, None]
@@ -168,7 +179,8 @@ class _Game:
         models = {hub: player.agent.model for hub, player in self.players.items()}
         model = join(self.case, models)
         reach = np.concatenate([player.reach for player in players])
-        solver = PenalisedSolver(Solver(model.program), model.trades.ravel(), reach)
+        plain = Solver(model.program, flows=float(model.limits.max()))
+        solver = PenalisedSolver(plain, model.trades.ravel(), reach)
         revenue = [p.marginal_revenue(trades[i], prices[i]) for i, p in enumerate(players)]
         weight = 2 * np.concatenate([player.curvature for player in players])
         solver.aim(np.concatenate(revenue), trades.ravel(), weight, np.zeros_like(weight))
@@ -176,6 +188,6 @@ class _Game:
         if solution is None:
             raise InfeasibleError("The market has no trades that all hubs can deliver.")
         found: Floats = solution.values[model.trades]
-        if failures := model.network.violations(found, model.limits):
+        if failures := model.violations(solution.values):
             raise VerificationError("The market failed its check: " + "; ".join(failures))
         return found

@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from hubpact_agents.agent import Agent
-from hubpact_agents.penalty import PenalisedSolver
-from hubpact_core.arrays import Floats, Mask
+from hubpact_agents.penalty import PenalisedSolver, solver_for_any_trade
+from hubpact_core.arrays import Floats
 from hubpact_core.case.periods import slot_hours
 from hubpact_core.envelope import UNLIMITED, Envelope
 from hubpact_core.errors import InfeasibleError, VerificationError
@@ -27,12 +27,10 @@ _REFINEMENTS = 12
 _FIRST_TANGENTS = np.array([-1, -0.3, -0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3, 1])
 
 
-def confined(agent: Agent, traded: Mask, envelope: Envelope | None) -> Agent:
-    """The agent with only these carriers to trade, and with no more of the feeder than alone."""
-    model, program = agent.model, agent.model.program
-    lower, upper = program.lower.copy(), program.upper.copy()
-    lower[model.trades[~traded]] = upper[model.trades[~traded]] = 0.0
-    program = replace(program, lower=lower, upper=upper)
+def confined(agent: Agent, limits: Floats, envelope: Envelope | None) -> Agent:
+    """The agent with these trade limits, and with no more of the feeder than alone."""
+    model = agent.model.trading_up_to(limits)
+    program = model.program
     if envelope is not None:
         floor, ceiling = envelope.floor.ravel(), envelope.ceiling.ravel()
         floor = np.where(floor > -UNLIMITED, floor, -np.inf)
@@ -44,14 +42,14 @@ def confined(agent: Agent, traded: Mask, envelope: Envelope | None) -> Agent:
 class Player:
     """Plays with the model of a hub's agent. Arrays are by carrier and slot."""
 
-    def __init__(self, agent: Agent, slope: Floats, size: Floats) -> None:
-        """`slope` and `size` (a typical trade) are by carrier."""
+    def __init__(self, agent: Agent, slope: Floats, size: Floats, prices: Floats) -> None:
+        """`slope` and `size` (a typical trade) are by carrier. `prices` are typical ones."""
         self.agent, model = agent, agent.model
-        self.program = model.program
         self.columns, self._hours = model.trades.ravel(), slot_hours(agent.case)
         self.curvature = (slope[:, None] * self._hours).ravel()
         self.reach = 2 * np.repeat(size, len(self._hours))
-        self._plain = Solver(self.program)
+        self._plain = solver_for_any_trade(model, prices * self._hours)
+        self.program = self._plain.program
         self._last: Floats | None = None
 
     @cached_property

@@ -28,13 +28,16 @@ class PriceRule:
     clearing price.
     """
 
-    def __init__(self, case: PublicCase, cooperative: Agreement, impact: float) -> None:
+    def __init__(
+        self, case: PublicCase, cooperative: Agreement, impact: float, usable: Floats
+    ) -> None:
+        """`usable` are the trade limits, or less where the community could not use them."""
         self.network = Network(case.exchange, cooperative.hubs, len(slot_hours(case)))
         self.reference = cooperative.prices
         limits, volume = cooperative.limits, np.abs(cooperative.trades)
         self.traders = (limits > 0) & ((limits > 0).sum(axis=0) > 1)
         """By hub and carrier: whether it trades, and has somebody to trade with."""
-        largest, widest = volume.max(axis=(0, 2), initial=0.0), limits.max(axis=0)
+        largest, widest = volume.max(axis=(0, 2), initial=0.0), usable.max(axis=0)
         used = largest > 1e-9 * widest
         self.size = np.where(used, largest, np.where(widest > 0, widest, 1.0))
         """kW by carrier."""

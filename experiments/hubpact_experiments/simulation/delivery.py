@@ -20,7 +20,7 @@ from hubpact_core.errors import InfeasibleError
 from hubpact_core.model.hub import build_hub
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.solver.integer import Solver
-from hubpact_core.solver.program import Rows, indices
+from hubpact_core.solver.program import Program, Rows, indices
 from hubpact_experiments.simulation.settings import Settings
 
 _LOST, _SPILT = "(lost) ", "(spilt) "
@@ -108,19 +108,17 @@ class Outturn:
     def deliver(self, planned: HubSchedule) -> Delivered:
         """The cheapest way to make the trades of a plan, given the price of missing the rest."""
         model, promised = self.model, planned.periods[0].injection
-        solver = self._solver(promised)
-        solver.set_bounds(model.trades.ravel(), planned.trades.ravel(), planned.trades.ravel())
+        solver = self._solver(model.delivering(planned.trades), promised)
         if (solution := solver.optimise()) is None:
             raise InfeasibleError(f"Hub {self.name} has no schedule, even by losing load.")
         values = solution.values[: model.program.size]
-        cost = float(model.program.cost @ values + model.program.offset)
-        schedule = verify(self.name, self.hub, self.case, model.plan(values), cost)
+        schedule = verify(self.name, self.hub, self.case, model.plan(values), model.cost(values))
         missed = float(self._metered @ np.abs(schedule.periods[0].injection - promised))
         return account(schedule, self.case, self.penalties, missed)
 
-    def _solver(self, promised: Floats) -> Solver:
+    def _solver(self, program: Program, promised: Floats) -> Solver:
         """injection - over + under = promised, with a price on over and under."""
-        program, rows, steps = self.model.program, self.model.injections, len(promised)
+        rows, steps = self.model.injections, len(promised)
         extra = program.size + np.arange(2 * steps)
         balance = Rows(
             indices(np.append(rows.row, np.tile(np.arange(steps), 2))),

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.arrays import Floats, Indices
+from hubpact_core.arrays import Indices
 from hubpact_core.case.candidates import Candidate, candidates_of
 from hubpact_core.case.hub import Case
 from hubpact_core.errors import InfeasibleError, InputError, Problem
@@ -68,7 +68,8 @@ def size_by_evolution(
         cause = "takes no feeder" if choices else "has no size left to choose"
         raise InputError(Problem("", "solver", f"a genetic algorithm {cause}", "Use milp."))
     problem = _Dispatch.of(case, choices, options.gap or DEFAULT_GAP)
-    if (relaxed := Solver(problem.program).solve()) is None:
+    solver = Solver(problem.program)
+    if (relaxed := solver.solve()) is None:
         raise InfeasibleError("No sizes of the candidates serve the loads.")
 
     def evaluate(batch: Sequence[Sizes]) -> Iterator[float]:
@@ -79,9 +80,11 @@ def size_by_evolution(
             for costs in executor.map(partial(_costs, problem), tasks[at : at + executor.workers]):
                 yield from costs
 
+    # A largest size that stands for "any" has been cut down to what could be of use.
     ranges = [
-        Range(each.offer.smallest(), each.largest, each.offer.step, not each.offer.required)
-        for each in choices.values()
+        Range(offer.smallest(), offer.largest(most), offer.step, not offer.required)
+        for each, most in zip(choices.values(), solver.upper[problem.sizes].tolist(), strict=True)
+        for offer in [each.offer]
     ]
     try:
         seconds = options.time_limit or math.inf
@@ -113,20 +116,18 @@ class _Dispatch:
 
     key: str
     program: Program
-    shares: Indices
-    ratings: Floats
+    sizes: Indices
     gap: float
 
     @staticmethod
     def of(case: Case, choices: Mapping[tuple[str, str], Candidate], gap: float) -> _Dispatch:
         models = {name: build_hub(hub, case.public) for name, hub in case.hubs.items()}
         whole = join(case.public, models)
-        shares = [
-            whole.columns[hub].start + models[hub].shares[list(models[hub].candidates).index(name)]
+        sizes = [
+            whole.columns[hub].start + models[hub].sizes[list(models[hub].candidates).index(name)]
             for hub, name in choices
         ]
-        ratings = np.array([each.rating for each in choices.values()])
-        return _Dispatch(uuid.uuid4().hex, whole.program, indices(shares), ratings, gap)
+        return _Dispatch(uuid.uuid4().hex, whole.program, indices(sizes), gap)
 
 
 _SOLVERS: dict[str, Solver] = {}
@@ -138,8 +139,7 @@ def _costs(problem: _Dispatch, batch: Sequence[Sizes]) -> list[float]:
     solver = _SOLVERS.pop(problem.key, None) or Solver(problem.program)
     costs = []
     for sizes in batch:
-        shares = np.array(sizes) / problem.ratings
-        solver.set_bounds(problem.shares, shares, shares)
+        solver.set_bounds(problem.sizes, np.array(sizes), np.array(sizes))
         solution = solver.optimise(problem.gap)
         costs.append(math.inf if solution is None else solution.cost)
     _SOLVERS.clear()

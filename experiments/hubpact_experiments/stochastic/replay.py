@@ -109,17 +109,18 @@ def _stages(schedule: HubSchedule, case: PublicCase) -> dict[str, _Stage]:
 def _held(name: str, hub: Hub, case: PublicCase, stages: list[_Stage]) -> float:
     """The hub's verified least cost with a first stage for each period, or infinity."""
     model, steps = build_hub(hub, case), case.time.steps
-    solver = Solver(model.program)
+    program = model.program
     for period, devices, stage in zip(periods_of(case), model.decisions, stages, strict=True):
         traded = model.trades[:, period.market * steps :][:, :steps]
-        solver.set_bounds(traded.ravel(), stage.trades.ravel(), stage.trades.ravel())
+        program = program.bounded(traded, stage.trades, stage.trades)
         for device, named in devices.items():
             planned = stage.decisions.devices.get(device)
             for key, columns in named.items():
                 is_switch = np.isin(columns, model.program.switches).all()
                 if is_switch and planned and key in planned.decisions:
                     on = np.round(planned.decisions[key]).ravel()
-                    solver.set_bounds(columns.ravel(), on, on)
+                    program = program.bounded(columns.ravel(), on, on)
+    solver = Solver(program)
     if (solution := on_curves(solver, solver.optimise(_GAP))) is None:
         return math.inf
-    return verify(name, hub, case, model.plan(solution.values), solution.cost).cost
+    return verify(name, hub, case, model.plan(solution.values), model.cost(solution.values)).cost

@@ -1,0 +1,56 @@
+"""A hub's best response to prices, which is its term of the Lagrangian bound."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from hubpact_core.arrays import Floats
+from hubpact_core.model.hub import HubModel
+from hubpact_core.solver.big_m import gainful_rays, has_large_limits, largest_limit_reached
+from hubpact_core.solver.integer import Solver
+from hubpact_core.wire.messages import Arbitrage
+
+
+class Quoter:
+    """Prices are what a kW exported earns, by carrier and slot. The true trade limits apply."""
+
+    def __init__(self, model: HubModel) -> None:
+        self.model = model
+        self._warm: Solver | None = None
+
+    def solver_at(self, revenue: Floats) -> Solver:
+        """It starts from the last solution, unless large limits must be judged at these prices."""
+        if self._warm is None or self._has_large_limits:
+            self._warm = Solver(self.model.trading_at(revenue))
+        else:
+            self._warm.set_costs(self.model.trades.ravel(), -revenue.ravel())
+        return self._warm
+
+    def arbitrage(self, revenue: Floats, solver: Solver, reach: float) -> tuple[Arbitrage, ...]:
+        """Trades that pay at these prices, and that no limit near `reach` would stop.
+
+        They keep to the integers that `solver` holds.
+        """
+        model, held = self.model, solver.program.switches
+        if model.limits.max(initial=0.0) <= 2 * reach:
+            return ()
+        program = model.trading_at(revenue).bounded(held, solver.lower[held], solver.upper[held])
+        place = np.full(program.size, -1)
+        place[model.trades.ravel()] = np.arange(model.trades.size)
+        found = []
+        for ray in gainful_rays(program, max(2 * reach, self._reached_alone)):
+            if (traded := place[ray.columns] >= 0).any():
+                cost = float(model.program.cost[ray.columns] @ ray.flows)
+                places = tuple(place[ray.columns[traded]].tolist())
+                found.append(Arbitrage(places, ray.flows[traded], cost))
+        return tuple(found)
+
+    @cached_property
+    def _has_large_limits(self) -> bool:
+        return has_large_limits(self.model.program)
+
+    @cached_property
+    def _reached_alone(self) -> float:
+        return largest_limit_reached(self.model.delivering(0.0))
