@@ -32,15 +32,11 @@ class Candidate:
 
 
 def converge(market: Market, calm: float, most: int, hurry: Callable[[], bool]) -> Talk[None]:
-    """ADMM rounds until the unrest is worth less than `calm`.
-
-    The count towards `most` starts again whenever a trade limit is widened.
-    """
-    done = 0
-    while done < most and market.unrest > calm and not market.diverged and not hurry():
-        widenings = market.widenings
+    """ADMM rounds until the unrest is worth less than `calm`."""
+    for _ in range(most):
+        if market.unrest <= calm or market.diverged or hurry():
+            return
         yield from market.step()
-        done = done + 1 if market.widenings == widenings else 0
 
 
 def commit(market: Market, calm: float, hurry: Callable[[], bool]) -> Talk[dict[str, int]]:

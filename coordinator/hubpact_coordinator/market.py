@@ -78,7 +78,7 @@ class Market:
         self.traded = np.broadcast_to(self.limits[:, :, None] > 0, shape)
         typical = np.array([opening.typical_prices for opening in openings.values()])
         self.price_scale = _price_scale(typical, self.limits)[:, None]
-        self._least_scale = typical[(self.limits > 0) & (typical > 0)].min(initial=np.inf)
+        self._least_scale = float(self.price_scale.min(initial=1.0)) / 30
         load = max(opening.power_order for opening in openings.values())
         self.sizes = np.minimum(self.limits, FIRST_REACH * load or 1.0)
         """The trade limits in force. They are widened towards the true ones where they bind."""
@@ -94,7 +94,8 @@ class Market:
         self.offers: list[Offer] = []
         self.unrest = np.inf
         """The worth of the last round's imbalance, or of the targets' move if that is more."""
-        self.lane = self.widenings = 0
+        self.lane = self.rescalings = 0
+        self._highest = float(self.price_scale.max(initial=0.0))
         self.impatient = False
         """Whether an imbalance that lingers stiffens every hub, so that its price moves faster."""
 
@@ -183,8 +184,10 @@ class Market:
     def _rescale(self) -> None:
         """Mend the first guesses of the trades' and the prices' size, where they prove wrong."""
         # Hubs that shed load alone take a kWh to be worth their penalty.
-        highest = max(10 * np.abs(self.prices[self.traded]).max(initial=0.0), self._least_scale)
-        self.price_scale = self.price_scale.clip(max=highest)
+        highest = float(np.abs(self.prices[self.traded]).max(initial=self._least_scale))
+        self.price_scale = self.price_scale.clip(max=3 * highest)
+        if not self._highest / 10 < highest < self._highest * 10:
+            self._highest, self.rescalings = highest, self.rescalings + 1
         edge = np.where(self.sizes < self.limits, 0.999 * self.sizes, np.inf)[:, :, None]
         pressed = (np.abs(self.trades) >= edge) & (np.abs(self._carried) >= edge)
         again, self._pressed = (pressed & self._pressed).any(axis=2), pressed
@@ -194,7 +197,7 @@ class Market:
             wider = WIDENING * np.maximum(self.sizes, np.abs(self.trades).max(axis=2))
             self.sizes = np.where(again, np.minimum(wider, self.limits), self.sizes)
             self._pressed = pressed & ~again[:, :, None]
-            self.widenings += 1
+            self.rescalings += 1
 
     def balance(self) -> Talk[bool]:
         """Make the offers match exactly, at the present prices. Ends in whether they do.
@@ -304,7 +307,7 @@ class Market:
 def _price_scale(typical: Floats, limits: Floats) -> Floats:
     """For each carrier, the median of what its traders say a kWh is worth; never near zero."""
     # A hub that has no supply may know no price but its penalty for shedding load.
-    typical = typical.clip(max=1e3 * typical[(limits > 0) & (typical > 0)].min(initial=np.inf))
+    typical = typical.clip(max=30 * typical[(limits > 0) & (typical > 0)].min(initial=np.inf))
     scale = np.array(
         [
             np.median(prices[traded > 0]) if traded.any() else 0.0

@@ -23,6 +23,7 @@ from hubpact_coordinator.market import DeadEndError, Market, Restrictions
 from hubpact_coordinator.rounds import T, Talk, expect
 from hubpact_core.wire.messages import Proposal, Propose
 
+MOST_RESCALINGS = 30
 VARIATIONS = 4
 SHUFFLES = 2
 PROGRESS = 0.1
@@ -159,8 +160,7 @@ class Search:
         market = root.market.fork(lane)
         with suppress(DeadEndError):
             yield from market.step("relax")
-            yield from self._converge(market, self.effort.root_rounds)
-            root.market = market.fork(lane)
+            yield from self._find_scale(market)
             yield from dive.commit(market, 2 * calm, self.hurry)
             if (yield from dive.narrow(market, calm / 3, partial(self._hopeless, market))):
                 yield from self._finish(market)
@@ -174,8 +174,9 @@ class Search:
         market, root = node.market.fork(lane), node is self.root
         try:
             yield from market.step("relax", node.restrictions)
-            rounds = self.effort.root_rounds if root else self.effort.root_rounds // 2
-            yield from self._watch(market, "relax", self._converge(market, rounds))
+            half = self.effort.root_rounds // 2
+            relaxing = self._find_scale(market) if root else self._converge(market, half)
+            yield from self._watch(market, "relax", relaxing)
         except DeadEndError:
             self._rule_out(node)
             return
@@ -288,6 +289,14 @@ class Search:
             yield from market.step("relax", near.restrictions, seed)
             yield from self._converge(market, 4)
             yield from self._dive(market, seed=seed)
+
+    def _find_scale(self, market: Market) -> Talk[None]:
+        """Converge, and again for as long as trades or prices outgrow their first guesses."""
+        rescalings = -1
+        while rescalings < min(market.rescalings, MOST_RESCALINGS):
+            rescalings = market.rescalings
+            yield from self._converge(market, self.effort.root_rounds)
+            self.root.market = market.fork(market.lane)
 
     def _converge(self, market: Market, most: int) -> Talk[None]:
         return dive.converge(market, self._calm, most, self.hurry)

@@ -8,3 +8,7 @@ MAX_HUBS = 1_000
 MAX_SCENARIOS = 10_000
 # HiGHS reads 1e20 as infinite and refuses coefficients above 1e15.
 MAX_MAGNITUDE = 1e15
+# Beside a price of 0.1, a higher one than this would leave it no digit in a sum.
+MAX_PRICE = 1e13
+# A smaller limit than this is lost in the solver's tolerance, so it would not be kept.
+MIN_LIMIT = 1e-7

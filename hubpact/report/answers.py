@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ _STOPPED = {
     "time_limit": "The time limit stopped the search.",
 }
 _CLOSED_GAP = 1e-7
+_DWARFS = 1e4
+"""Beside a penalty this many times their size, all other costs fit within the default gap."""
 
 
 class Answer(NamedTuple):
@@ -140,7 +142,7 @@ def _quality(summary: Summary, money: Money) -> Answer:
     if summary["lower_bound"] is None or gap is None:
         note = f"No bound is proven. {_STOPPED.get(summary['status'], '')}"
         return Answer(label, "Not known", note.strip(), tone)
-    if gap <= _CLOSED_GAP:
+    if gap <= _CLOSED_GAP and not money.shows(summary["cost"] - summary["lower_bound"]):
         return Answer(label, "Optimal", "Proven: no schedule costs less.")
     note = f"Proven: no schedule costs less than {money(summary['lower_bound'])}."
     note += f" {_STOPPED['time_limit']}" if tone else ""
@@ -169,7 +171,27 @@ def remarks(summary: Summary) -> list[str]:
     shedding = [name for name, hub in summary["hubs"].items() if hub["together"]["interruptions"]]
     if shedding:
         found.append(f"Some load is not served at {listed(shedding)}.")
-    return found
+    return [*found, *_unresolved(summary)]
+
+
+def _unresolved(summary: Summary) -> Iterator[str]:
+    """A penalty that is paid can be so large that all other costs vanish in the gap."""
+    hubs, dwarfing = summary["hubs"], []
+    for name, hub in hubs.items():
+        shed = hub["together"]["costs"].get("shedding", 0.0)
+        if shed > 0 and shed >= _DWARFS * sum(_other_costs(each) for each in hubs.values()) > 0:
+            dwarfing.append(name)
+    if dwarfing:
+        yield (
+            f"The penalty for that at {listed(dwarfing)} is more than the search can resolve "
+            "beside the other costs. The bound holds, but it says little about them. A lower "
+            "shed_cost gives a closer proof."
+        )
+
+
+def _other_costs(hub: Summary) -> float:
+    costs = hub["together"]["costs"].items()
+    return float(sum(abs(amount) for kind, amount in costs if kind != "shedding"))
 
 
 def _remedy(settlement: Summary) -> str:

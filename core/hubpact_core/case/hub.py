@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pydantic import Field
 
 from hubpact_core.case.candidates import candidate_faults, candidates_of
+from hubpact_core.case.magnitudes import magnitude_faults
 from hubpact_core.case.periods import (
     HubPeriodKeys,
     Period,
@@ -52,6 +53,8 @@ class Hub(HubPeriodKeys):
         if TRADE in self.devices:
             yield f"devices.{TRADE}", "that name stands for trade in the results", "Rename it."
         yield from self._device_faults(case)
+        load = max((load for _, _, load in self.loads(case)), default=0.0) / case.time.steps
+        yield from magnitude_faults(self, load or 1.0)
         for name, device in self.devices.items():
             for key, message, remedy in device.faults_among(self.devices):
                 yield f"devices.{name}.{key}", message, remedy

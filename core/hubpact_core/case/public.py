@@ -10,6 +10,7 @@ from pydantic import Field
 from hubpact_core.case.exchange import Exchange
 from hubpact_core.case.grid import GridKeys, grid_faults
 from hubpact_core.case.horizon import Horizon
+from hubpact_core.case.magnitudes import magnitude_faults
 from hubpact_core.case.periods import PeriodKeys
 
 
@@ -45,3 +46,5 @@ class PublicCase(Community):
             for key, message, remedy in exchange.problems(self.hubs):
                 yield f"exchange.{carrier}.{key}", message, remedy
         yield from grid_faults(self)
+        yield from magnitude_faults({"emission_price": self.emission_price})
+        yield from magnitude_faults({"exchange": self.exchange})

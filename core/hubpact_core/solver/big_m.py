@@ -130,8 +130,9 @@ class _Sides:
         counts = (program.unitless & ~self.binary)[rows.column]
         np.maximum.at(self.unit, rows.column[counts], np.abs(rows.value[counts]))
         free = np.isinf(program.lower) & np.isinf(program.upper)
-        self.physical = rows.sums(free[rows.column]) == 0
-        """The other rows only define a cost, such as that of risk."""
+        flowing = rows.sums(~self.binary[rows.column]) > 0
+        self.physical = flowing & (rows.sums(free[rows.column]) == 0)
+        """The other rows hold only binaries, or define a cost such as that of risk."""
         switched = rows.value * self.binary[rows.column]
         ends = [
             switched * np.nan_to_num(end[rows.column]) for end in (program.lower, program.upper)
