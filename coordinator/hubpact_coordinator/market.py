@@ -190,7 +190,7 @@ class Market:
             self._highest, self.rescalings = highest, self.rescalings + 1
         edge = np.where(self.sizes < self.limits, 0.999 * self.sizes, np.inf)[:, :, None]
         pressed = (np.abs(self.trades) >= edge) & (np.abs(self._carried) >= edge)
-        again, self._pressed = (pressed & self._pressed).any(axis=2), pressed
+        again, self._pressed = np.asarray((pressed & self._pressed).any(axis=2)), pressed
         if pressed.any():
             self.unrest = np.inf
         if again.any():

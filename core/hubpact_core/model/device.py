@@ -21,7 +21,7 @@ class DeviceModel:
     def __init__(self, period: PeriodModel, name: str, share: Any = 1.0) -> None:
         self.period, self.sheet, self.name = period, period.sheet, name
         self.share = share
-        """How much of the device's stated size exists: 1, or an investment's size over its rating."""
+        """How much of the device's stated size exists: 1, or a candidate's size over its rating."""
         self.horizon = period.case.time
         self.hours = self.horizon.step_hours
         self.equal, self.at_most = period.sheet.equal, period.sheet.at_most

@@ -84,8 +84,9 @@ class HubModel:
         return float(program.cost @ values[: program.size] + program.offset - waived)
 
     def _sizes(self, values: Floats) -> dict[str, float]:
-        flows = values[: self.program.size][~self.program.unitless] if self.candidates else []
-        largest = float(np.abs(flows).max(initial=0.0))
+        if not self.candidates:
+            return {}
+        largest = float(np.abs(values[: self.program.size][~self.program.unitless]).max())
         return {
             name: candidate.rounded(float(values[column]), largest)
             for (name, candidate), column in zip(self.candidates.items(), self.sizes, strict=True)

@@ -157,7 +157,7 @@ class _Cone:
         rows = self.program.rows
         self.ways = sides.bounds > threshold
         """Whether each column is unlimited downwards and upwards."""
-        self.unlimited: Mask = self.ways.any(axis=0)
+        self.unlimited: Mask = self.ways[0] | self.ways[1]
         self.closed = (sides.room <= threshold) | (rows.lower == rows.upper)
         """Whether each row stops a ray from below and from above."""
         self.entries = self.unlimited[rows.column] & self.closed.any(axis=0)[rows.row]
@@ -182,7 +182,9 @@ class _Cone:
         lower, upper = self.ways / np.where(self.unlimited, self.sides.unit, 1.0)
         upper[rules[:, 0]] = 1.0
         homogeneous = Rows(
-            *(each[self.entries] for each in (rows.row, rows.column, rows.value)),
+            row=rows.row[self.entries],
+            column=rows.column[self.entries],
+            value=rows.value[self.entries],
             lower=np.where(self.closed[0], 0.0, -np.inf),
             upper=np.where(self.closed[1], 0.0, np.inf),
         ).picked(rows.sums(self.entries) > 0)

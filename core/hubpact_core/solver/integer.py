@@ -239,11 +239,15 @@ class Solver(Relaxation):
 
     def _branching(self, values: Floats) -> tuple[int, list[tuple[float, float]]] | None:
         """A column to branch on, and its two ranges with the likelier first."""
-        if len(fractional := self.fractional(values)):
+        switches, fractional = self.program.switches, self.fractional(values)
+        if not len(fractional) and not (broken := self.broken(values)).any():
+            # A switch that is all but whole can still let a flow through a very large device.
+            fractional = switches[doubt_of(values[switches]) > _EXACT]
+        if len(fractional):
             part = values[fractional] % 1
             column = int(fractional[np.argmin(np.abs(part - 0.5))])
             whole, up = np.floor(values[column]), values[column] % 1 >= 0.5
-        elif (broken := self.broken(values)).any():
+        elif broken.any():
             self.enforce(broken)
             binary, first, second = self._rules
             rule = np.argmax(np.minimum(values[first], values[second]))

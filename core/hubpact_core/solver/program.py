@@ -98,7 +98,7 @@ class Program:
         """Which of these costs of a kW are neither zero nor penalties, such as "never shed"."""
         own = np.abs(self.cost[~self.unitless])
         cheapest = self.tariff or own[own > 0].min(initial=np.inf)
-        return (costs != 0) & (np.abs(costs) <= _ORDINARY * cheapest)
+        return np.asarray((costs != 0) & (np.abs(costs) <= _ORDINARY * cheapest))
 
     @cached_property
     def typical_cost(self) -> float:
