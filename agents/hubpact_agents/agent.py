@@ -127,6 +127,8 @@ class Agent:
         self._lanes: dict[int, Lane] = {}
         self._reach: dict[int, Floats] = {}
         """The trade limits that hold in each lane."""
+        self._widest = 0.0
+        """The most that the coordinator has named as any lane's reach."""
         self._first: dict[bytes, PenalisedSolver] = {}
         """The first solver made for each reach."""
         self._restrictions = Restrictions()
@@ -200,7 +202,9 @@ class Agent:
             model = self.model.trading_up_to(reach)
             plain = solver_for_any_trade(model, signal.prices * self._hours)
             span = 2 * np.repeat(reach[self._traded], len(self._hours))
-            solver = self._first[key] = PenalisedSolver(plain, self._columns, span)
+            before = reach if signal.stance == "relax" else self._reach.get(number, reach)
+            widened = (reach[self._traded] / before[self._traded]).max(initial=1.0)
+            solver = self._first[key] = PenalisedSolver(plain, self._columns, span, widened)
         if number in self._lanes:
             self._lanes[number].move_to(solver)
         self._reach[number] = reach
@@ -208,6 +212,8 @@ class Agent:
 
     def _offer(self, signal: Signal) -> Answer:
         limits = self.model.limits
+        if signal.reach is not None:
+            self._widest = signal.reach.max(initial=self._widest)
         reach = self._reach.get(signal.lane, limits) if signal.reach is None else signal.reach
         reach = np.where(reach > 0, np.minimum(reach, limits), limits)
         friction = np.zeros_like(signal.weight) if signal.friction is None else signal.friction
@@ -237,10 +243,10 @@ class Agent:
 
     def _bound(self, quote: Quote) -> Answer:
         revenue = quote.prices * self._hours
-        solver = self._quoter.solver_at(revenue)
+        held = list(self._restrictions.bounds(quote.restrictions))
+        solver = self._quoter.solver_at(revenue, held)
         self._restrictions.impose(solver, quote.restrictions)
-        reach = max((each.max(initial=0.0) for each in self._reach.values()), default=np.inf)
-        arbitrage = self._quoter.arbitrage(revenue, solver, reach)
+        arbitrage = self._quoter.arbitrage(revenue, held, self._widest or np.inf)
         found = (
             solver.relax()
             if quote.slack is None or arbitrage

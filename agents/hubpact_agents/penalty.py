@@ -6,6 +6,8 @@ segments, a round changes only costs and row bounds.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from hubpact_core.arrays import Floats, Indices
@@ -28,11 +30,15 @@ def solver_for_any_trade(model: HubModel, revenue: Floats) -> Solver:
 class PenalisedSolver(Solver):
     """A hub's program, plus for each trade: trade = target + segments above - segments below."""
 
-    def __init__(self, plain: Solver, trades: Indices, reach: Floats) -> None:
-        """`reach` is how far each of `trades` can be from a target."""
+    def __init__(self, plain: Solver, trades: Indices, reach: Floats, widened: float = 1.0) -> None:
+        """`reach` is how far each of `trades` can be from a target.
+
+        Where it has been `widened` by some factor, more segments keep the finest one as it was.
+        """
         program, count = plain.program, len(trades)
-        segments = program.size + np.arange(count * 2 * SEGMENTS).reshape(count, 2 * SEGMENTS)
-        signs = np.append(1.0, np.repeat([-1.0, 1.0], SEGMENTS))
+        pieces = SEGMENTS + math.ceil(math.log(widened, GROWTH))
+        segments = program.size + np.arange(count * 2 * pieces).reshape(count, 2 * pieces)
+        signs = np.append(1.0, np.repeat([-1.0, 1.0], pieces))
         rows = Rows(
             row=indices(np.repeat(np.arange(count), len(signs))),
             column=indices(np.column_stack([trades, segments]).ravel()),
@@ -48,7 +54,7 @@ class PenalisedSolver(Solver):
         flows = indices(np.unique(program.either_or[:, 1:]))
         self.set_costs(flows, program.cost[flows] + _TIE * self.cost_scale / self.power_scale)
         # The segments span `reach`, and the last one has no end.
-        ends = reach[:, None] * GROWTH ** np.arange(1.0 - SEGMENTS, 1.0)
+        ends = reach[:, None] * GROWTH ** np.arange(1.0 - pieces, 1.0)
         widths = np.diff(ends, prepend=0.0)
         self._middles = np.tile(ends - widths / 2, 2)
         widths[:, -1] = np.inf

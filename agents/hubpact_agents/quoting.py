@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
+from hubpact_agents.restrictions import Bounds
 from hubpact_core.arrays import Floats
 from hubpact_core.model.hub import HubModel
 from hubpact_core.solver.big_m import gainful_rays, has_large_limits, largest_limit_reached
 from hubpact_core.solver.integer import Solver
+from hubpact_core.solver.program import Program
 from hubpact_core.wire.messages import Arbitrage
 
 
@@ -20,23 +23,27 @@ class Quoter:
         self.model = model
         self._warm: Solver | None = None
 
-    def solver_at(self, revenue: Floats) -> Solver:
-        """It starts from the last solution, unless large limits must be judged at these prices."""
-        if self._warm is None or self._has_large_limits:
+    def solver_at(self, revenue: Floats, held: Iterable[Bounds] = ()) -> Solver:
+        """A solver on which the bounds `held` can then be imposed.
+
+        It starts from the last solution, unless large limits must be judged at these prices.
+        """
+        if self._has_large_limits:
+            return Solver(self._program(revenue, held))
+        if self._warm is None:
             self._warm = Solver(self.model.trading_at(revenue))
         else:
             self._warm.set_costs(self.model.trades.ravel(), -revenue.ravel())
         return self._warm
 
-    def arbitrage(self, revenue: Floats, solver: Solver, reach: float) -> tuple[Arbitrage, ...]:
-        """Trades that pay at these prices, and that no limit near `reach` would stop.
-
-        They keep to the integers that `solver` holds.
-        """
-        model, held = self.model, solver.program.switches
+    def arbitrage(
+        self, revenue: Floats, held: Iterable[Bounds], reach: float
+    ) -> tuple[Arbitrage, ...]:
+        """Trades that pay at these prices, and that no limit near `reach` would stop."""
+        model = self.model
         if model.limits.max(initial=0.0) <= 2 * reach:
             return ()
-        program = model.trading_at(revenue).bounded(held, solver.lower[held], solver.upper[held])
+        program = self._program(revenue, held)
         place = np.full(program.size, -1)
         place[model.trades.ravel()] = np.arange(model.trades.size)
         found = []
@@ -46,6 +53,16 @@ class Quoter:
                 places = tuple(place[ray.columns[traded]].tolist())
                 found.append(Arbitrage(places, ray.flows[traded], cost))
         return tuple(found)
+
+    def _program(self, revenue: Floats, held: Iterable[Bounds]) -> Program:
+        program = self.model.trading_at(revenue)
+        for columns, lower, upper in held:
+            lower, upper = (
+                lower.clip(program.lower[columns]),
+                upper.clip(max=program.upper[columns]),
+            )
+            program = program.bounded(columns, lower, upper)
+        return program
 
     @cached_property
     def _has_large_limits(self) -> bool:

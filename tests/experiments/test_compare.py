@@ -68,7 +68,7 @@ def test_the_least_bill_is_a_tight_lower_bound(pair, trade, price, least):
     # The bill is 0.1 x - (price - 0.002 (x - trade)) x: least at x = 50, and at x = 40.
     case = load_case(pair)
     agent = Agent("seller", case.hubs["seller"], case.public)
-    player = Player(agent, np.array([0.002]), np.array([100.0]))
+    player = Player(agent, np.array([0.002]), np.array([100.0]), np.array([[price]]))
     found = player.least_bill(np.array([[float(trade)]]), np.array([[price]]), 1e-4)
     assert least - 1e-3 <= found <= least + 1e-9
 

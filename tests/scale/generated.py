@@ -33,7 +33,7 @@ class Wording:
         return f"site {9 - number}" if self.renamed else f"hub{number}"
 
 
-def community(seed, wording=Wording(), candidates=False):  # noqa: B008
+def community(seed, wording=Wording(), candidates=False):
     """One tariff serves all hubs, so passing energy through gains nothing."""
     rng = np.random.default_rng(seed)
     names = [wording.name(number) for number in range(rng.integers(2, 4))]

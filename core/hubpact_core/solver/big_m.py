@@ -24,6 +24,8 @@ _LARGE = 30.0
 """A limit of this many times the largest load is suspected of standing for none."""
 _MARGIN = 100.0
 """Unlimited flows may be at least this many times all the limited flows that they connect."""
+_CHAIN = 3
+"""The conversions in a row whose losses are added to that margin."""
 _NO_GAIN = 1e-9
 """A ray that gains less than this share of a typical price is rounding."""
 
@@ -224,13 +226,21 @@ class _Cone:
         part_of_row = np.full(len(rows), program.size)
         part_of_row[rows.row[entries]] = part[rows.column[entries]]
         total = np.bincount(part_of_row, anchored, program.size + 1)[part]
-        # A converter multiplies a flow by the ratio of its coefficients. Two may follow each other.
         converts = entries & (rows.lower == rows.upper)[rows.row] & ~program.unitless[rows.column]
-        factors = np.abs(rows.value[converts & (rows.value != 0)])
-        ratio = np.maximum(factors, 1 / factors).max(initial=1.0)
-        most = np.maximum(total * max(_MARGIN, 10 * ratio**2), limited)
+        gain = _gains(rows, converts & (rows.value != 0), program.size)
+        most = np.maximum(total * np.maximum(_MARGIN, 10 * gain), limited)
         most /= np.where(self.unlimited, sides.unit, 1.0)
         return np.where(self.unlimited, np.where(program.unitless, np.ceil(most), most), np.inf)
+
+
+def _gains(rows: Rows, entries: Mask, size: int) -> Floats:
+    """For each column, the most that a kW in some balance can become by a chain of conversions."""
+    row, column, factor = rows.row[entries], rows.column[entries], np.abs(rows.value[entries])
+    in_row, in_column = np.ones(len(rows)), np.ones(size)
+    for _ in range(_CHAIN + 1):
+        np.maximum.at(in_column, column, in_row[row] / factor)
+        np.maximum.at(in_row, row, in_column[column] * factor)
+    return in_column
 
 
 def _connected(rows: Rows, entries: Mask, size: int) -> Indices:
