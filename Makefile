@@ -33,7 +33,7 @@ $(BIN)/python:
 
 $(VENV)/.product: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
-	$(BIN)/python -m compileall -q hubpact experiments settlement coordinator agents core
+	$(BIN)/python -m compileall -q hubpact experiments planner settlement coordinator agents core
 	touch $@
 
 $(VENV)/.tools: $(VENV)/.product

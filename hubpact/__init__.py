@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from hubpact.api import run as run
-    from hubpact.experiments import compare as compare
-    from hubpact.experiments import simulate as simulate
     from hubpact.objectives import Front as Front
     from hubpact.objectives import front as front
     from hubpact.objectives import minimise as minimise
@@ -22,7 +20,9 @@ if TYPE_CHECKING:
     from hubpact.rolling import roll as roll
     from hubpact.sizing import Design as Design
     from hubpact.sizing import plan as plan
-    from hubpact.studies import reproduce as reproduce
+    from hubpact.studies.experiments import compare as compare
+    from hubpact.studies.experiments import simulate as simulate
+    from hubpact.studies.reproduction import reproduce as reproduce
     from hubpact.uncertainty import Assessment as Assessment
     from hubpact.uncertainty import Scenarios as Scenarios
     from hubpact.uncertainty import assess as assess
@@ -49,17 +49,17 @@ _HOMES = {
     "Scenarios": "hubpact.uncertainty",
     "Strategy": "hubpact_experiments.simulation.strategies",
     "assess": "hubpact.uncertainty",
-    "compare": "hubpact.experiments",
+    "compare": "hubpact.studies.experiments",
     "front": "hubpact.objectives",
     "load_case": "hubpact_core.case.load",
     "load_result": "hubpact.result",
     "minimise": "hubpact.objectives",
     "plan": "hubpact.sizing",
-    "reproduce": "hubpact.studies",
+    "reproduce": "hubpact.studies.reproduction",
     "roll": "hubpact.rolling",
     "run": "hubpact.api",
     "scenarios": "hubpact.uncertainty",
-    "simulate": "hubpact.experiments",
+    "simulate": "hubpact.studies.experiments",
 }
 __all__ = list(_HOMES)
 

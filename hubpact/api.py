@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hubpact.result import Result
     from hubpact.terminal import ProgressDisplay
     from hubpact_core.case.source import Given
-    from hubpact_experiments.solved import Solved
+    from hubpact_planner.solved import Solved
 
 
 def run(
@@ -108,7 +108,7 @@ def _solve_here(
 ) -> tuple[Solved, dict[str, str]]:
     from hubpact_core.case.load import read_case
     from hubpact_core.executor import open_executor
-    from hubpact_experiments.community import Community
+    from hubpact_planner.community import Community
 
     reading = read_case(source)
     reading.warn()

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from hubpact_core.case.days import days_of
 from hubpact_core.case.public import PublicCase
-from hubpact_experiments.solved import Solved
-from hubpact_settlement import booking
-from hubpact_settlement.ledger import FILE_NAME, Ledger
+from hubpact_planner.solved import Solved
+from hubpact_settlement.ledger import booking
+from hubpact_settlement.ledger.store import FILE_NAME, Ledger
 
 _log = logging.getLogger("hubpact")
 

@@ -17,15 +17,15 @@ from hubpact.day_inputs import PUBLIC, DayInputs
 from hubpact.launch.stack import Layout
 from hubpact.result.folder import RECORD
 from hubpact_agents import record as hub_record
-from hubpact_coordinator import record as coordinator_record
+from hubpact_coordinator.service import record as coordinator_record
 from hubpact_core.case.days import Rolling, days_of, label_of
 from hubpact_core.case.source import CaseSource
 from hubpact_core.case.terms import fingerprint
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.journal import FILE_NAME, Journal
-from hubpact_core.wire.protocol import COORDINATOR, Day, Party
-from hubpact_settlement.ledger import Ledger, Run
-from hubpact_settlement.period import BillingPeriod
+from hubpact_core.protocol.calls import COORDINATOR, Day, Party
+from hubpact_settlement.ledger.period import BillingPeriod
+from hubpact_settlement.ledger.store import Ledger, Run
 
 _log = logging.getLogger("hubpact")
 

@@ -20,8 +20,8 @@ from hubpact_core.case.hub import Hub
 from hubpact_core.case.source import CaseSource
 from hubpact_core.case.terms import digest, fingerprint
 from hubpact_core.errors import InputError
-from hubpact_core.tables.reader import SeriesReader
-from hubpact_core.wire.protocol import Day
+from hubpact_core.protocol.calls import Day
+from hubpact_core.series.reader import SeriesReader
 
 PUBLIC = "the case's public keys"
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from hubpact.report import page
 from hubpact.result.folder import check_folder, replace_files
 from hubpact.result.table import Table, from_rows, to_csv
 from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.case.hub import Case
 from hubpact_core.case.load import load_case
 from hubpact_core.errors import InputError
-from hubpact_experiments import page
-from hubpact_experiments.objectives import Objectives, Point
+from hubpact_planner.objectives import Objectives, Point
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -24,8 +24,8 @@ from hubpact_core.case.days import Rolling, days_of, label_of
 from hubpact_core.case.source import Given
 from hubpact_core.errors import HubpactError, InputError, Problem
 from hubpact_core.journal import Journal
-from hubpact_core.wire.party import merged
-from hubpact_settlement.ledger import FILE_NAME
+from hubpact_core.protocol.party import merged
+from hubpact_settlement.ledger.store import FILE_NAME
 
 if TYPE_CHECKING:
     from pandas import DataFrame

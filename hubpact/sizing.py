@@ -18,9 +18,9 @@ from hubpact_core.case.hub import Case
 from hubpact_core.case.load import read_case
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.executor import open_executor
-from hubpact_experiments.community import Community
-from hubpact_experiments.sizing.genetic import Generation
-from hubpact_experiments.sizing.search import (
+from hubpact_planner.community import Community
+from hubpact_planner.sizing.genetic import Generation
+from hubpact_planner.sizing.search import (
     CODINGS,
     DEFAULT_GAP,
     SolverName,

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from hubpact.report import answers
-from hubpact_experiments.page import number
+from hubpact.report.page import number
 from hubpact_settlement.options import duration
 
 if TYPE_CHECKING:

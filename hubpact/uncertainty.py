@@ -23,8 +23,8 @@ from hubpact_core.executor import open_executor
 from hubpact_core.limits import MAX_SCENARIOS
 from hubpact_core.scenarios.reduction import elbow, errors_by_count
 from hubpact_core.scenarios.sets import groups, scenarios_of
-from hubpact_experiments.stochastic.assessment import Assessment as Assessment
-from hubpact_experiments.stochastic.assessment import assess_case
+from hubpact_planner.stochastic.assessment import Assessment as Assessment
+from hubpact_planner.stochastic.assessment import assess_case
 
 _COUNTS_TRIED = 20
 

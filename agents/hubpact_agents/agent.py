@@ -20,10 +20,7 @@ from hubpact_core.envelope import Envelope
 from hubpact_core.errors import HubpactError
 from hubpact_core.model.headroom import enveloped
 from hubpact_core.model.hub import HubModel, build_hub
-from hubpact_core.schedule import HubSchedule
-from hubpact_core.solver.big_m import largest_load
-from hubpact_core.solver.integer import HUB_NODES, Solver
-from hubpact_core.wire.messages import (
+from hubpact_core.protocol.messages import (
     MOST_LANES,
     Answer,
     Answers,
@@ -43,6 +40,9 @@ from hubpact_core.wire.messages import (
     Request,
     Signal,
 )
+from hubpact_core.schedule import HubSchedule
+from hubpact_core.solver.big_m import largest_load
+from hubpact_core.solver.integer import HUB_NODES, Solver
 
 
 class Agent:

@@ -9,11 +9,11 @@ import numpy as np
 from hubpact_agents.penalty import PenalisedSolver
 from hubpact_agents.restrictions import Restrictions
 from hubpact_core.arrays import Floats, Indices
+from hubpact_core.protocol.messages import Proposal, Signal
 from hubpact_core.solver.curves import with_enough_fuel
 from hubpact_core.solver.integer import HUB_NODES, doubt_of
 from hubpact_core.solver.linear import Solution
 from hubpact_core.solver.program import indices
-from hubpact_core.wire.messages import Proposal, Signal
 
 COMMIT_GAP = 1e-4
 COMMIT_NODES = 24

@@ -10,10 +10,10 @@ import numpy as np
 from hubpact_agents.restrictions import Bounds
 from hubpact_core.arrays import Floats
 from hubpact_core.model.hub import HubModel
+from hubpact_core.protocol.messages import Arbitrage
 from hubpact_core.solver.big_m import gainful_rays, has_large_limits, largest_limit_reached
 from hubpact_core.solver.integer import Solver
 from hubpact_core.solver.program import Program
-from hubpact_core.wire.messages import Arbitrage
 
 
 class Quoter:

@@ -11,9 +11,9 @@ from pydantic import ValidationError
 from hubpact_agents.state import Lives
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.journal import Journal
+from hubpact_core.protocol.calls import Day, Statement
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.wire.codec import Codec, MessageError
-from hubpact_core.wire.protocol import Day, Statement
 
 
 @dataclass(frozen=True)

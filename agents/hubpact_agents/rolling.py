@@ -28,9 +28,9 @@ from hubpact_core.case.variants import is_series
 from hubpact_core.devices.state import AnyEnd, StoreEnd
 from hubpact_core.envelope import Envelope
 from hubpact_core.errors import InputError, Problem
+from hubpact_core.protocol.calls import Day, Deal
 from hubpact_core.schedule import HubSchedule
-from hubpact_core.tables.reader import SeriesReader
-from hubpact_core.wire.protocol import Day, Deal
+from hubpact_core.series.reader import SeriesReader
 
 _Bounds = tuple[HubState, Mapping[str, AnyEnd]]
 """Where a horizon begins, and where it must end."""

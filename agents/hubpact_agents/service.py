@@ -20,9 +20,9 @@ from hubpact_core.case.source import HubSource
 from hubpact_core.case.terms import digest
 from hubpact_core.errors import HubpactError, InfeasibleError, InputError
 from hubpact_core.journal import Journal
-from hubpact_core.wire import protocol as p
-from hubpact_core.wire.link import Dialling
-from hubpact_core.wire.party import Attendant, Inbox, error_of, merged
+from hubpact_core.protocol import calls as p
+from hubpact_core.protocol.link import Dialling
+from hubpact_core.protocol.party import Attendant, Inbox, error_of, merged
 
 _log = logging.getLogger("hubpact.service")
 

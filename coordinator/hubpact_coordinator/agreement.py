@@ -9,13 +9,13 @@ from typing import Literal, Protocol
 
 from pydantic import ConfigDict, with_config
 
-from hubpact_coordinator.feeder.outcome import FeederOutcome
+from hubpact_coordinator.network.feeder.outcome import FeederOutcome
 from hubpact_core.arrays import Floats, StoredFloats
 from hubpact_core.case.periods import slot_hours
 from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue, JointOutcome
 from hubpact_core.envelope import Envelope
-from hubpact_core.wire.messages import Confirmation, Reply
+from hubpact_core.protocol.messages import Confirmation, Reply
 
 Status = Literal["gap_reached", "search_ended", "time_limit"]
 """Why the search stopped: the proof is as close as asked, nothing more helped, or time ran out."""

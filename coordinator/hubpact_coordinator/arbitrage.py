@@ -11,11 +11,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hubpact_coordinator.network import Network
+from hubpact_coordinator.network.exchanges import Network
 from hubpact_core.arrays import Floats
+from hubpact_core.protocol.messages import Arbitrage
 from hubpact_core.solver.linear import Relaxation
 from hubpact_core.solver.program import Program, Rows, indices
-from hubpact_core.wire.messages import Arbitrage
 
 _NUDGE = 1e-3
 """The share of its reach by which a hub is taken to move at the given price. It is small, so that

@@ -25,13 +25,13 @@ from hubpact_coordinator.agreement import (
     total_emissions,
 )
 from hubpact_coordinator.negotiator import Negotiator
-from hubpact_coordinator.room import RoomExchange
+from hubpact_coordinator.network.room import RoomExchange
 from hubpact_core.case.markets import Market, markets_of
 from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue
 from hubpact_core.envelope import Envelope
 from hubpact_core.errors import InfeasibleError
-from hubpact_core.wire.messages import Hubs, Open, Opening, Reply, Request
+from hubpact_core.protocol.messages import Hubs, Open, Opening, Reply, Request
 
 _WORST_FIRST: tuple[Status, ...] = ("time_limit", "search_ended", "gap_reached")
 

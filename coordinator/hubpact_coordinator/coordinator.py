@@ -24,7 +24,7 @@ class Coordinator:
         hubs = self.case.hubs if members is None else tuple(members)
         if self.case.feeder is None:
             return self.planner.plan(hubs)
-        from hubpact_coordinator.feeder.loop import FeederLoop
+        from hubpact_coordinator.feeder_loop import FeederLoop
 
         return FeederLoop(self.case.model_copy(update={"hubs": hubs}), self.planner).run()
 
@@ -35,7 +35,7 @@ class Coordinator:
         if grand.feeder is None:
             quoted = quoted and has_one_price(self.case)
             return self.planner.value(coalitions, grand, quoted=quoted)
-        from hubpact_coordinator.feeder.loop import with_room
+        from hubpact_coordinator.feeder_loop import with_room
 
         planner, last = with_room(self.planner, self.case, grand)
         return planner.value(coalitions, last)

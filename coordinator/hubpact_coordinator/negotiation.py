@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hubpact_coordinator.admm import Market
 from hubpact_coordinator.agreement import (
     Account,
     Agreement,
@@ -17,14 +18,13 @@ from hubpact_coordinator.agreement import (
     Status,
     Watcher,
 )
-from hubpact_coordinator.dive import Candidate
-from hubpact_coordinator.market import Market
+from hubpact_coordinator.branch_and_bound import Effort, Search
+from hubpact_coordinator.diving import Candidate
 from hubpact_coordinator.rounds import converse, expect, talk_through
-from hubpact_coordinator.search import Effort, Search
 from hubpact_core.arrays import Floats
 from hubpact_core.case.public import PublicCase
 from hubpact_core.errors import InfeasibleError
-from hubpact_core.wire.messages import Confirm, Hubs, Open, Opening
+from hubpact_core.protocol.messages import Confirm, Hubs, Open, Opening
 
 EFFORT = Effort(gap=5e-4, root_rounds=30, calm=1e-3, patience={0: 110, 4.5e-3: 320})
 ROUNDS_FOR_A_GAP = 2000

@@ -7,16 +7,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
+from hubpact_coordinator.admm import Market
 from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher, total_emissions
-from hubpact_coordinator.market import Market
+from hubpact_coordinator.branch_and_bound import Effort, Search
 from hubpact_coordinator.negotiation import MOST_LANES, Negotiation, open_hubs, start_search
 from hubpact_coordinator.quotes import add_quotes, ask_quotes, pool_prices
 from hubpact_coordinator.rounds import converse
-from hubpact_coordinator.search import Effort, Search
 from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue
 from hubpact_core.envelope import Envelope
-from hubpact_core.wire.messages import Hubs, Open
+from hubpact_core.protocol.messages import Hubs, Open
 
 _SKETCH = partial(Effort, gap=3e-3, calm=1.5e-2, sketch=True, most_trials=3)
 EFFORTS = {

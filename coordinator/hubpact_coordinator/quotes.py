@@ -11,7 +11,7 @@ from hubpact_coordinator.rounds import expect
 from hubpact_core.arrays import Floats
 from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue, with_quotes
-from hubpact_core.wire.messages import Answer, Answers, Bound, Hubs, Questions, Quote
+from hubpact_core.protocol.messages import Answer, Answers, Bound, Hubs, Questions, Quote
 
 Quoter = Callable[[Sequence[Floats]], Mapping[str, Sequence[float]]]
 """For each hub, its least cost at each of these sets of prices."""

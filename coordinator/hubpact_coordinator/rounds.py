@@ -11,7 +11,7 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Protocol, TypeVar
 
 from hubpact_core.errors import HubpactError
-from hubpact_core.wire.messages import Answer, Answers, Hubs, Question, Questions, Reply
+from hubpact_core.protocol.messages import Answer, Answers, Hubs, Question, Questions, Reply
 
 T = TypeVar("T")
 Message = TypeVar("Message", bound=Reply)

@@ -1,1 +1,1 @@
-"""Studies built on hubpact: agent-based models, sizing, the papers and benchmarks."""
+"""Studies built on hubpact: the non-cooperative game, Mesa models, the papers and benchmarks."""

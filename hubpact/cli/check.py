@@ -13,7 +13,7 @@ from hubpact_core.errors import InputError, Problem
 if TYPE_CHECKING:
     from hubpact_core.case.hub import Hub
     from hubpact_core.case.public import PublicCase
-    from hubpact_core.tables.reader import SeriesRead
+    from hubpact_core.series.reader import SeriesRead
 
 _POWERS = ("load", "available", "limit")
 
@@ -50,7 +50,7 @@ def check(
 def _read_one(case: Path, name: str) -> tuple[PublicCase, Hub, tuple[SeriesRead, ...]]:
     from hubpact_core.case.load import read_hub
     from hubpact_core.case.source import open_case
-    from hubpact_core.tables.reader import SeriesReader
+    from hubpact_core.series.reader import SeriesReader
 
     opened = open_case(case)
     if name not in opened.hubs:
@@ -70,7 +70,7 @@ def _number(value: float) -> str:
 
 def _case_lines(case: PublicCase, file: Path) -> Iterator[str]:
     from hubpact_core.case.periods import periods_of
-    from hubpact_core.tables.resample import duration
+    from hubpact_core.series.resample import duration
 
     time = case.time
     span = f", {time.label(0)} to {time.label(time.steps)}" if time.start else ""
@@ -86,7 +86,7 @@ def _case_lines(case: PublicCase, file: Path) -> Iterator[str]:
     for outage in case.outages:
         yield f"  {outage.carrier} is cut off for {outage.hours:g} h"
     if case.feeder:
-        from hubpact_coordinator.feeder.study import FeederStudy
+        from hubpact_coordinator.network.feeder.study import FeederStudy
 
         yield f"  {FeederStudy(case, file=str(file)).describe()}"
 

@@ -27,7 +27,7 @@ def compare(
     rounds: Annotated[int, typer.Option(help="The most rounds of best responses.")] = 12,
 ) -> None:
     """Compare going alone, a non-cooperative market, price-taking and each sharing rule."""
-    from hubpact import experiments
+    from hubpact.studies import experiments
     from hubpact_settlement.options import RULES
 
     found = experiments.compare(

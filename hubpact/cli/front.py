@@ -36,8 +36,8 @@ def front(
 ) -> None:
     """Trade cost against emissions or gas against electricity, or minimise one of them."""
     from hubpact import objectives
+    from hubpact.report.page import decimals, number
     from hubpact.result.folder import check_folder
-    from hubpact_experiments.page import decimals, number
 
     if between and minimise:
         raise InputError("Give --between for a front or --minimise for one plan, not both.")

@@ -13,7 +13,7 @@ import typer
 from hubpact.cli._columns import print_columns
 from hubpact_settlement.game import Game, Solutions, solve_game
 from hubpact_settlement.game_file import read_game
-from hubpact_settlement.rules import alone_costs
+from hubpact_settlement.rules.coalitions import alone_costs
 
 _SHOWN = 3
 """Blocking coalitions printed for each rule; the JSON has them all."""

@@ -17,8 +17,8 @@ from typer.core import TyperGroup
 
 from hubpact.cli._columns import print_columns
 from hubpact_core.errors import HubpactError, InputError, Problem
-from hubpact_settlement.ledger import Balance, Entry, Ledger, total
-from hubpact_settlement.period import BillingPeriod
+from hubpact_settlement.ledger.period import BillingPeriod
+from hubpact_settlement.ledger.store import Balance, Entry, Ledger, total
 
 
 class _BalancesByDefault(TyperGroup):

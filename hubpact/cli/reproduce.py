@@ -22,9 +22,9 @@ def reproduce(
     ] = None,
 ) -> None:
     """Run a paper's study, and set its results beside the printed ones."""
-    from hubpact.studies import run_study
+    from hubpact.studies import writeup
+    from hubpact.studies.reproduction import run_study
     from hubpact_experiments import papers
-    from hubpact_experiments.papers import writeup
 
     if name is None:
         print_columns(("study", "paper"), [(n, papers.find(n).title) for n in papers.names()], 2)

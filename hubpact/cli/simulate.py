@@ -18,7 +18,7 @@ def simulate(
     scheduler: Annotated[str | None, typer.Option(help="A Dask cluster's address.")] = None,
 ) -> None:
     """Let hubs with strategies trade from day to day, over sweeps and replications."""
-    from hubpact import experiments
+    from hubpact.studies import experiments
 
     found = experiments.simulate(file, out=out, workers=workers, scheduler=scheduler, progress=True)
     rows = []

@@ -23,7 +23,7 @@ def status(
 ) -> None:
     """Ask the coordinator who is connected and how far the run is. Any party's file will do."""
     from hubpact.deployment.files import enquirer
-    from hubpact_core.wire.link import enquire
+    from hubpact_core.protocol.link import enquire
 
     if not 0 < timeout <= 86400:
         raise InputError(Problem("", "--timeout", f"is {timeout}", "Give seconds, above 0."))

@@ -16,11 +16,11 @@ from hubpact_core.case.source import open_case
 from hubpact_core.case.toml import read_toml
 from hubpact_core.case.validation import validated
 from hubpact_core.errors import InputError, Problem
+from hubpact_core.protocol.calls import COORDINATOR, SETTLEMENT, Party
+from hubpact_core.protocol.link import Dialling
+from hubpact_core.protocol.switchboard import Listening
 from hubpact_core.wire.keys import KeyPair, parse_key
-from hubpact_core.wire.link import Dialling
-from hubpact_core.wire.protocol import COORDINATOR, SETTLEMENT, Party
 from hubpact_core.wire.sockets import is_loopback, parse_address
-from hubpact_core.wire.switchboard import Listening
 
 FILE_NAME = "service.toml"
 DEFAULT_ADDRESS = "127.0.0.1:7450"

@@ -23,8 +23,8 @@ from hubpact.result.folder import check_folder
 from hubpact_core.case.days import Rolling, days_of
 from hubpact_core.case.public import PublicCase
 from hubpact_core.errors import InputError, Problem
+from hubpact_core.protocol.calls import COORDINATOR, SETTLEMENT, Day, Party
 from hubpact_core.wire.keys import KeyPair, parse_key
-from hubpact_core.wire.protocol import COORDINATOR, SETTLEMENT, Day, Party
 from hubpact_core.wire.sockets import is_loopback, parse_address
 
 

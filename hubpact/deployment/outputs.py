@@ -12,11 +12,11 @@ from hubpact.result.summary import FORMAT, account_of, to_plain
 from hubpact.result.table import Table, length, to_csv
 from hubpact.result.tables import hub_tables, tables_of
 from hubpact_agents.record import HubDay
-from hubpact_coordinator.record import AgreedDay
+from hubpact_coordinator.service.record import AgreedDay
 from hubpact_core.case.days import case_on, label_of
 from hubpact_core.case.public import PublicCase
-from hubpact_core.wire.protocol import Day
-from hubpact_experiments.solved import Solved
+from hubpact_core.protocol.calls import Day
+from hubpact_planner.solved import Solved
 from hubpact_settlement.result import Settlement
 
 

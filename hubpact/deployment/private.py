@@ -17,9 +17,9 @@ from hubpact_core.case.load import load_hub
 from hubpact_core.case.source import CaseSource, HubSource
 from hubpact_core.case.toml import read_toml
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.tables.reader import SeriesReader
-from hubpact_core.tables.text import locate
-from hubpact_core.wire.protocol import Day
+from hubpact_core.protocol.calls import Day
+from hubpact_core.series.reader import SeriesReader
+from hubpact_core.series.text import locate
 
 HUB_FILE = "hub.toml"
 Files = dict[str, bytes]

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from hubpact.deployment import files, outputs
-from hubpact_coordinator.service import CoordinatorService, Settings
+from hubpact_coordinator.service.server import CoordinatorService, Settings
 from hubpact_core.case.days import Rolling
 from hubpact_core.case.source import HubSource
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.journal import Journal
-from hubpact_settlement.ledger import FILE_NAME, Ledger
+from hubpact_settlement.ledger.store import FILE_NAME, Ledger
 from hubpact_settlement.service import SettlementService
 
 _log = logging.getLogger("hubpact.service")

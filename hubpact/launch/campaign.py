@@ -16,13 +16,13 @@ import numpy as np
 from hubpact.launch.processes import Processes
 from hubpact.launch.stack import Layout, Stack
 from hubpact_agents import record as hub_record
-from hubpact_coordinator import record as coordinator_record
-from hubpact_coordinator.service import Settings
+from hubpact_coordinator.service import record as coordinator_record
+from hubpact_coordinator.service.server import Settings
 from hubpact_core.case.days import Rolling
 from hubpact_core.case.source import CaseSource, open_case
 from hubpact_core.errors import HubpactError
+from hubpact_core.protocol.calls import COORDINATOR, Party
 from hubpact_core.wire.faults import Faults
-from hubpact_core.wire.protocol import COORDINATOR, Party
 from hubpact_settlement.options import SettleOptions
 
 _HANG_SECONDS = 180.0

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from hubpact_coordinator.service import CoordinatorService, Settings
+from hubpact_coordinator.service.server import CoordinatorService, Settings
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.source import HubSource, open_case
 from hubpact_core.case.terms import terms_of
 from hubpact_core.journal import Journal
-from hubpact_core.wire.link import Dialling
-from hubpact_core.wire.protocol import codec
-from hubpact_core.wire.switchboard import Listening
-from hubpact_settlement.ledger import Ledger
+from hubpact_core.protocol.calls import codec
+from hubpact_core.protocol.link import Dialling
+from hubpact_core.protocol.switchboard import Listening
+from hubpact_settlement.ledger.store import Ledger
 from hubpact_settlement.options import SettleOptions
 from hubpact_settlement.service import SettlementService
 

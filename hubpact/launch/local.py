@@ -13,11 +13,11 @@ from hubpact.launch.stack import Layout, Stack
 from hubpact.options import Options
 from hubpact.terminal import ProgressDisplay
 from hubpact_agents import record as hub_record
-from hubpact_coordinator import record as coordinator_record
-from hubpact_coordinator.service import Settings
+from hubpact_coordinator.service import record as coordinator_record
+from hubpact_coordinator.service.server import Settings
 from hubpact_core.case.source import CaseSource, Given, open_case
 from hubpact_core.errors import InputError
-from hubpact_experiments.solved import Solved
+from hubpact_planner.solved import Solved
 
 _DEADLINE = 3600.0
 """Seconds for one answer. A local process that dies is noticed at once, so this can be long."""

@@ -14,22 +14,22 @@ from typing import Any
 from hubpact.launch import jobs
 from hubpact.launch.processes import Processes
 from hubpact_agents import record as hub_record
-from hubpact_coordinator import record as coordinator_record
-from hubpact_coordinator.service import Settings
+from hubpact_coordinator.service import record as coordinator_record
+from hubpact_coordinator.service.server import Settings
 from hubpact_core.case.days import case_on, days_of
 from hubpact_core.case.source import CaseSource
 from hubpact_core.case.terms import digest
 from hubpact_core.errors import HubpactError
 from hubpact_core.journal import Journal
+from hubpact_core.protocol.calls import COORDINATOR, SETTLEMENT, Party
+from hubpact_core.protocol.link import Dialling
+from hubpact_core.protocol.party import merged
+from hubpact_core.protocol.switchboard import Listening
 from hubpact_core.wire.faults import Faults
 from hubpact_core.wire.keys import KeyPair
-from hubpact_core.wire.link import Dialling
-from hubpact_core.wire.party import merged
-from hubpact_core.wire.protocol import COORDINATOR, SETTLEMENT, Party
-from hubpact_core.wire.switchboard import Listening
-from hubpact_experiments.solved import Solved
+from hubpact_planner.solved import Solved
 from hubpact_settlement import service as settlement_service
-from hubpact_settlement.ledger import FILE_NAME, Ledger
+from hubpact_settlement.ledger.store import FILE_NAME, Ledger
 from hubpact_settlement.options import SettleOptions
 
 MOST_OWN_PROCESSES = 32

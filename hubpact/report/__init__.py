@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from hubpact.report import answers, bills, feeder, hubs, market, search, totals
+from hubpact.report import answers, bills, feeder, hubs, market, page, search, totals
 from hubpact.report.view import View
 from hubpact.result.summary import Summary
 from hubpact.result.table import Table
-from hubpact_experiments import page
 
 
 def render(summary: Summary, tables: Mapping[str, Table], made: Summary) -> str:

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+from hubpact.report.page import decimals, number
 from hubpact.result.summary import Summary
-from hubpact_experiments.page import decimals, number
 from hubpact_settlement.options import TABLE_RULES
 
 _STOPPED = {

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from hubpact.report import answers
+from hubpact.report import answers, page
+from hubpact.report.page import Block
 from hubpact.report.view import View, capital
-from hubpact_experiments import page
-from hubpact_experiments.page import Block
+from hubpact_core.palette import TOGETHER, WARNING
 
 _MOST_ROWS = 200
 _MOST_POINTS = 5_000
@@ -73,8 +73,8 @@ def coalitions(view: View) -> Block:
             "hovertemplate": "%{text}<br>%{y:,}<extra></extra>",
         }
         for name, colour, leaves in (
-            ("would stay", page.TOGETHER, False),
-            ("would leave", page.WARNING, True),
+            ("would stay", TOGETHER, False),
+            ("would leave", WARNING, True),
         )
         if (found := [(g, c) for g, _, c in drawn if (tuple(c["members"]) in blocking) == leaves])
     ]

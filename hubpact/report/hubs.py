@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
+from hubpact.report import page
 from hubpact.report.answers import listed
 from hubpact.report.colours import device_colours
+from hubpact.report.page import Block
 from hubpact.report.totals import account_table
 from hubpact.report.view import PLANS, View, capital, visible
 from hubpact.result.table import runs
 from hubpact_core.arrays import Floats
-from hubpact_experiments import page
-from hubpact_experiments.page import Block
 
 _MOST_PRINTED = 6
 _SCHEDULES = {"alone": "schedule_alone", "together": "schedule"}

@@ -8,10 +8,11 @@ from itertools import cycle
 
 import numpy as np
 
+from hubpact.report import page
+from hubpact.report.page import Block, Trace
 from hubpact.report.view import FEW, View, capital, visible
 from hubpact_core.arrays import Floats
-from hubpact_experiments import page
-from hubpact_experiments.page import Block, Trace
+from hubpact_core.palette import COLOURS, TOGETHER
 
 
 def section(view: View) -> Block:
@@ -63,7 +64,7 @@ class _Market:
         self.links = view.series("links", "flow_kw", place, *link)
         self.carriers = list(dict.fromkeys(carrier for carrier, _ in self.exports))
         few = len(view.hubs) <= FEW
-        self.colours = dict(zip(view.hubs, page.COLOURS, strict=False)) if few else {}
+        self.colours = dict(zip(view.hubs, COLOURS, strict=False)) if few else {}
 
     def diagram(self, carrier: str) -> Block:
         """Exporters, the network, importers. Energy in a network is nobody's in particular."""
@@ -82,7 +83,7 @@ class _Market:
                 if round(energy, places) == 0:
                     continue
                 flows[(0, len(nodes)) if side else (len(nodes), 0)] = energy
-                colour = self.colours.get(hub, page.COLOURS[side])
+                colour = self.colours.get(hub, COLOURS[side])
                 nodes.append((f"{hub[:24]}: {page.number(energy, places)}", colour))
         return _flow_diagram(title, nodes, flows)
 
@@ -115,8 +116,8 @@ class _Market:
         else:
             every = np.array(list(exports.values()))
             stacks = [
-                ("all exports", every.clip(min=0).sum(axis=0), page.COLOURS[0]),
-                ("all imports", every.clip(max=0).sum(axis=0), page.COLOURS[1]),
+                ("all exports", every.clip(min=0).sum(axis=0), COLOURS[0]),
+                ("all imports", every.clip(max=0).sum(axis=0), COLOURS[1]),
             ]
         traces = [trace for stack in stacks for trace in view.stack(period, *stack)]
         if not visible(exports):
@@ -127,11 +128,11 @@ class _Market:
         view, every = self.view, np.array(list(prices.values()))
         low, high = every.min(axis=0), every.max(axis=0)
         if (high - low).max() <= 1e-4 * np.abs(every).max():
-            lines = [("all hubs", high, page.TOGETHER)]
+            lines = [("all hubs", high, TOGETHER)]
         elif self.colours:
             lines = [(hub, price, self.colours[hub]) for hub, price in prices.items()]
         else:
-            lines = [("dearest hub", high, page.COLOURS[1]), ("cheapest hub", low, page.COLOURS[0])]
+            lines = [("dearest hub", high, COLOURS[1]), ("cheapest hub", low, COLOURS[0])]
         traces = [view.line(period, *line) for line in lines]
         title, unit = f"{capital(carrier)}: clearing price", f"{view.money.currency}/kWh"
         return view.chart(period, title, traces, unit, yaxis={"rangemode": "tozero"})
@@ -147,7 +148,7 @@ class _Market:
         busiest = sorted(used, key=lambda link: -np.abs(link[1]).mean())[:FEW]
         traces: list[Trace] = [
             self.view.line(period, name, loading, colour)
-            for (name, loading), colour in zip(busiest, cycle(page.COLOURS))
+            for (name, loading), colour in zip(busiest, cycle(COLOURS))
         ]
         which = "links" if len(used) <= FEW else f"the {FEW} busiest links"
         title = f"{capital(carrier)}: {which}, negative against the arrow"

@@ -6,11 +6,11 @@ import json
 
 import numpy as np
 
-from hubpact.report import answers
+from hubpact.report import answers, page
+from hubpact.report.page import Block
 from hubpact.report.view import View
 from hubpact.result.summary import Summary
-from hubpact_experiments import page
-from hubpact_experiments.page import Block
+from hubpact_core.palette import COLOURS, TOGETHER
 
 
 def convergence(view: View) -> Block:
@@ -35,8 +35,8 @@ def convergence(view: View) -> Block:
             },
         }
         for name, values, colour, size in (
-            ("best plan", best, page.TOGETHER, 12),
-            ("lower bound", bound, page.COLOURS[1], 6),
+            ("best plan", best, TOGETHER, 12),
+            ("lower bound", bound, COLOURS[1], 6),
         )
     ]
     # Rounding noise would stretch the scale over decades that mean nothing.
@@ -47,7 +47,7 @@ def convergence(view: View) -> Block:
         "text": history["phase"],
         "mode": "lines+markers",
         "marker": {"size": 4},
-        "line": {"color": page.COLOURS[2], "width": 1},
+        "line": {"color": COLOURS[2], "width": 1},
     }
     axis = {"range": [0, 1.02 * rounds[-1] + 0.5]}
     cost = page.chart("Cost and its proof", lines, x="Round", y=view.money.currency, xaxis=axis)

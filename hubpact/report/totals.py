@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from hubpact.report import page
+from hubpact.report.page import Block
 from hubpact.report.view import PLANS, View, capital
-from hubpact_experiments import page
-from hubpact_experiments.page import Block
 
 Totals = dict[str, dict[str, float]]
 """By plan, then by item."""

@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from hubpact.report import page
 from hubpact.report.answers import Money
+from hubpact.report.page import Block, Trace
 from hubpact.result.summary import Summary
 from hubpact.result.table import Table, runs
 from hubpact_core.arrays import Floats
-from hubpact_experiments import page
-from hubpact_experiments.page import Block, Trace
+from hubpact_core.palette import ALONE, COLOURS, TOGETHER
 
-PLANS = {"alone": page.ALONE, "together": page.TOGETHER}
-FEW = len(page.COLOURS)
+PLANS = {"alone": ALONE, "together": TOGETHER}
+FEW = len(COLOURS)
 """Up to this many hubs, each has a colour of its own."""
 _MOST_PANELS = 400
 """Of a hub in a period. With the next limit, it keeps the page to some tens of megabytes."""

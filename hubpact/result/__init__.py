@@ -22,7 +22,7 @@ from hubpact_core.errors import InputError, Problem
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from hubpact_experiments.solved import Solved
+    from hubpact_planner.solved import Solved
 
 _LIBRARIES = ("highspy", "pyomo", "numpy")
 """Those whose release can change a plan."""

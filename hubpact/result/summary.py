@@ -13,11 +13,11 @@ import numpy as np
 
 from hubpact.result.tables import finite
 from hubpact_coordinator.agreement import relative_gap
-from hubpact_coordinator.feeder.tables import summary as feeder_summary
+from hubpact_coordinator.network.feeder.tables import summary as feeder_summary
 from hubpact_core.case.periods import market_names, periods_of, season_time, slot_hours
 from hubpact_core.case.public import PublicCase
 from hubpact_core.schedule import HubSchedule, PeriodSchedule
-from hubpact_experiments.solved import Solved
+from hubpact_planner.solved import Solved
 from hubpact_settlement.result import Settlement
 
 FORMAT = 1
@@ -79,7 +79,7 @@ def _rings(solved: Solved) -> list[dict[str, object]]:
     for at, (carrier, exchange) in enumerate(solved.case.exchange.items()):
         if any(link.efficiency < 1 for link in exchange.links):
             # Pools alone start faster without scipy.
-            from hubpact_coordinator.rings import wasteful_ring
+            from hubpact_coordinator.network.rings import wasteful_ring
 
             trades, hours = agreement.trades[:, at], slot_hours(solved.case)
             if ring := wasteful_ring(carrier, exchange.links, agreement.hubs, trades, hours):

@@ -8,14 +8,14 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from hubpact.result.table import Table, from_rows, length
-from hubpact_coordinator.feeder import tables as feeder
-from hubpact_coordinator.network import Network
+from hubpact_coordinator.network.exchanges import Network
+from hubpact_coordinator.network.feeder import tables as feeder
 from hubpact_core.arrays import Floats
 from hubpact_core.case.periods import market_names, periods_of, season_time
 from hubpact_core.case.public import PublicCase
+from hubpact_core.flows import flow_totals
 from hubpact_core.schedule import HubSchedule, PeriodSchedule
-from hubpact_experiments.flows import flow_totals
-from hubpact_experiments.solved import Solved
+from hubpact_planner.solved import Solved
 
 Schedules = Mapping[str, HubSchedule | None]
 _ALWAYS = ("schedule", "trades", "flows")

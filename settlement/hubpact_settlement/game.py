@@ -6,11 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hubpact_settlement import rules
-from hubpact_settlement.nucleolus import least_core, least_gain, nucleolus
+from hubpact_core.arrays import Floats
 from hubpact_settlement.result import Blocking
-from hubpact_settlement.rules import Floats
-from hubpact_settlement.table import indices
+from hubpact_settlement.rules.coalitions import alone_costs, membership
+from hubpact_settlement.rules.individual_rationality import no_worse_than_alone
+from hubpact_settlement.rules.least_core import least_core, least_gain
+from hubpact_settlement.rules.nash import nash
+from hubpact_settlement.rules.nucleolus import nucleolus
+from hubpact_settlement.rules.proportional import proportional
+from hubpact_settlement.rules.shapley import shapley
+from hubpact_settlement.valuation.table import indices
 
 
 @dataclass(frozen=True)
@@ -39,11 +44,11 @@ class Solutions:
 def solve_game(game: Game) -> Solutions:
     sign = -1.0 if game.profit else 1.0
     costs = sign * game.values
-    alone, total = rules.alone_costs(costs), float(costs[-1])
+    alone, total = alone_costs(costs), float(costs[-1])
     noise = 1e-8 * float(np.abs(alone).sum() + abs(total))
     noise = max(noise, 1e-12 * float(np.abs(costs).max()))
     worthwhile = total <= alone.sum() + noise
-    bills = {"shapley": rules.shapley(costs)}
+    bills = {"shapley": shapley(costs)}
     if worthwhile:
         bills["nucleolus"] = nucleolus(costs)
     bills["prenucleolus"] = nucleolus(costs, capped=False)
@@ -51,11 +56,11 @@ def solve_game(game: Game) -> Solutions:
     capped = bool((bills["prenucleolus"] <= alone + noise).all())
     bills["least-core"] = least_core(costs, capped=capped)
     if worthwhile:
-        bills["nash"] = rules.nash(alone, total)
-    bills["proportional"] = rules.proportional(alone, total)
+        bills["nash"] = nash(alone, total)
+    bills["proportional"] = proportional(alone, total)
     if game.at_clearing_prices is not None:
         priced = sign * game.at_clearing_prices
-        bills["clearing-prices"] = rules.no_worse_than_alone(priced, alone, total)
+        bills["clearing-prices"] = no_worse_than_alone(priced, alone, total)
     gain = least_gain(costs)
     note = (
         "All together do worse than each alone, so there is no nucleolus and no Nash bargain: "
@@ -74,7 +79,7 @@ def solve_game(game: Game) -> Solutions:
 
 
 def _blocking(game: Game, costs: Floats, bills: Floats, noise: float) -> tuple[Blocking, ...]:
-    gains = rules.membership(len(bills)) @ bills - costs
+    gains = membership(len(bills)) @ bills - costs
     leaving = sorted(np.flatnonzero(gains > noise).tolist(), key=lambda c: -gains[c])
     return tuple(
         Blocking(tuple(game.players[i] for i in indices(c)), float(gains[c])) for c in leaving

@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.tables.numbers import is_number
-from hubpact_core.tables.table import Table, read_table
+from hubpact_core.series.numbers import is_number
+from hubpact_core.series.table import Table, read_table
 from hubpact_settlement.game import Game
 from hubpact_settlement.options import MOST_EXACT_HUBS
 

@@ -19,10 +19,10 @@ from decimal import Decimal
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from hubpact_settlement import rules
+from hubpact_core.arrays import Floats
 from hubpact_settlement.money import to_money
 from hubpact_settlement.result import CoreVerdict, Settlement
-from hubpact_settlement.rules import Floats
+from hubpact_settlement.rules.individual_rationality import no_worse_than_alone
 
 _NOISE = 1e-6
 """A difference below this fraction of the hubs' costs is rounding."""
@@ -70,7 +70,7 @@ def against_lives_alone(
     if weights.sum() > noise:
         bills = alone + row(before.saved) - so_far * weights / weights.sum()
         if alone.sum() > total:
-            bills = rules.no_worse_than_alone(bills, alone, total)
+            bills = no_worse_than_alone(bills, alone, total)
     if max(np.abs(bills - shares).max(), np.abs(alone - apart).max()) <= noise:
         settlement = game
     else:

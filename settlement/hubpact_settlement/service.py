@@ -11,12 +11,12 @@ from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue, with_quotes
 from hubpact_core.errors import HubpactError
 from hubpact_core.journal import Journal
-from hubpact_core.wire import protocol as p
+from hubpact_core.protocol import calls as p
+from hubpact_core.protocol.link import Dialling
+from hubpact_core.protocol.party import Attendant, Inbox, error_of
 from hubpact_core.wire.codec import Codec
-from hubpact_core.wire.link import Dialling
-from hubpact_core.wire.party import Attendant, Inbox, error_of
-from hubpact_settlement.booking import book
-from hubpact_settlement.ledger import Ledger
+from hubpact_settlement.ledger.booking import book
+from hubpact_settlement.ledger.store import Ledger
 from hubpact_settlement.options import SettleOptions
 from hubpact_settlement.result import Progress, Settlement
 from hubpact_settlement.savings import Savings, against_lives_alone

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hubpact_core.arrays import Floats
 from hubpact_core.coalition import JointOutcome, Valuer
 from hubpact_core.errors import HubpactError
-from hubpact_settlement import rules
 from hubpact_settlement.money import to_money
 from hubpact_settlement.options import (
     ALWAYS_EXACT_HUBS,
@@ -20,11 +20,15 @@ from hubpact_settlement.options import (
     choose_method,
 )
 from hubpact_settlement.result import Progress, Settlement
-from hubpact_settlement.rules import Floats
-from hubpact_settlement.sampling import sample_shapley
+from hubpact_settlement.rules.clearing_prices import clearing_prices
+from hubpact_settlement.rules.individual_rationality import no_worse_than_alone
+from hubpact_settlement.rules.nash import nash
+from hubpact_settlement.rules.proportional import proportional
+from hubpact_settlement.rules.shapley import shapley, shapley_range
 from hubpact_settlement.stability import judge
-from hubpact_settlement.survey import Survey
-from hubpact_settlement.table import CostTable
+from hubpact_settlement.valuation.sampling import sample_shapley
+from hubpact_settlement.valuation.survey import Survey
+from hubpact_settlement.valuation.table import CostTable
 
 __all__ = ["RULES", "Progress", "SettleOptions", "Settlement", "choose_method", "settle"]
 
@@ -73,17 +77,18 @@ def _exact(table: CostTable, rule: str, reason: str) -> _Shares:
     table.close()
     costs, interval = table.column("cost"), None
     if rule == "shapley":
-        bills = rules.shapley(costs)
-        interval = rules.shapley_range(costs, table.column("lower_bound"))
+        bills = shapley(costs)
+        interval = shapley_range(costs, table.column("lower_bound"))
     elif rule in TABLE_RULES:
         # Only these rules need a solver, and the service should start quickly without one.
-        from hubpact_settlement.nucleolus import least_core, nucleolus
+        from hubpact_settlement.rules.least_core import least_core
+        from hubpact_settlement.rules.nucleolus import nucleolus
 
         bills = nucleolus(costs) if rule == "nucleolus" else least_core(costs)
     else:
         bills = _direct(table, rule)
     emissions = {
-        name: rules.shapley(np.array([0.0] + [kg for _, kg in sorted(table.emitted(name).items())]))
+        name: shapley(np.array([0.0] + [kg for _, kg in sorted(table.emitted(name).items())]))
         for name in table.pollutants
     }
     return _Shares("exact", reason, bills, interval, emissions)
@@ -91,21 +96,20 @@ def _exact(table: CostTable, rule: str, reason: str) -> _Shares:
 
 def _direct(table: CostTable, rule: str) -> Floats:
     """Bills that need no coalition. Whatever they leave of the total is shared equally later."""
-    outcome = table.outcome
     if rule == "nash" or len(table.hubs) == 1:
-        return rules.nash(table.alone, table.total)
+        return nash(table.alone, table.total)
     if rule == "proportional":
-        return rules.proportional(table.alone, table.total)
+        return proportional(table.alone, table.total)
     if rule == "price-core" and table.price_bounds is not None:
         return table.price_bounds
-    if rule == "clearing-prices" and outcome.trade_revenue.keys() >= set(table.hubs):
-        return np.array([outcome.operating_cost[h] - outcome.trade_revenue[h] for h in table.hubs])
+    if rule == "clearing-prices" and (bills := clearing_prices(table.outcome)) is not None:
+        return bills
     raise HubpactError(f"The rule {rule} needs prices, and this run ended without them.")
 
 
 def _settlement(table: CostTable, options: SettleOptions, shares: _Shares) -> Settlement:
     hubs, outcome = table.hubs, table.outcome
-    bills = rules.no_worse_than_alone(shares.bills, table.alone, table.total)
+    bills = no_worse_than_alone(shares.bills, table.alone, table.total)
     operating = [outcome.operating_cost[hub] for hub in hubs]
     money = to_money(bills.tolist(), operating, table.alone.tolist())
     intervals, error = _intervals(table, bills, shares.interval)
@@ -156,7 +160,7 @@ def _notes(table: CostTable, raw_bills: Floats) -> tuple[str, ...]:
             f"The joint plan costs {loss:.6g} {table.outcome.currency} more than going alone; "
             "the hubs bear that equally.",
         )
-    above = rules.nash(raw_bills, table.total) > table.alone + _noise(table)
+    above = nash(raw_bills, table.total) > table.alone + _noise(table)
     if above.any():
         names = ", ".join(hub for hub, held in zip(table.hubs, above, strict=True) if held)
         return (f"Held at the cost alone, with the rest shared by the others: {names}.",)

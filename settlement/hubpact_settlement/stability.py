@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from hubpact_core.arrays import Floats
 from hubpact_settlement.result import Blocking, CoreVerdict
-from hubpact_settlement.rules import Floats
-from hubpact_settlement.table import CostTable, indices
+from hubpact_settlement.valuation.table import CostTable, indices
 
 _NOISE = 1e-7
 """A gain below this fraction of the community's costs is the solver's noise."""

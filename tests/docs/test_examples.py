@@ -12,8 +12,8 @@ import pytest
 
 import hubpact
 from hubpact.cli.init import init
+from support import ROOT
 
-ROOT = Path(__file__).parents[2]
 RUNNER = Path(__file__).with_name("run_page.py")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 examples = runpy.run_path(str(RUNNER))["examples"]

@@ -1,6 +1,6 @@
 import pytest
 
-from kit import case_table, demand, supply
+from support.kit import case_table, demand, supply
 
 
 def _pool(hubs, carriers=("electricity",), limit=200, **keys):

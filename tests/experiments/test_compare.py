@@ -8,14 +8,14 @@ import tomli_w
 from pytest import approx
 
 from hubpact.cli import main
-from hubpact.experiments import compare
+from hubpact.studies.experiments import compare
 from hubpact_agents.agent import Agent
 from hubpact_core.case.load import load_case
 from hubpact_core.errors import InputError
-from hubpact_experiments.community import Community
 from hubpact_experiments.compare.game import cycle_length, play
 from hubpact_experiments.compare.player import Player
-from kit import demand, supply
+from hubpact_planner.community import Community
+from support.kit import demand, supply
 
 
 def played(table, impact, rounds=12):

@@ -6,14 +6,14 @@ import pytest
 import tomli_w
 from pytest import approx
 
-from hubpact import experiments
 from hubpact.cli import main
+from hubpact.studies import experiments
+from hubpact.studies.simulation import intervals
 from hubpact_core.errors import HubpactError, InputError
 from hubpact_experiments.simulation import batch
 from hubpact_experiments.simulation.profiles import factors
-from hubpact_experiments.simulation.results import intervals
 from hubpact_experiments.simulation.strategies import Strategy
-from kit import case_table, demand, supply
+from support.kit import case_table, demand, supply
 
 NOISY = {"days": 2, "replications": 3, "forecast_error": {"load": 0.1}}
 OWN = """

@@ -6,17 +6,16 @@ import shutil
 import sqlite3
 import tomllib
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
 import hubpact
 from hubpact.cli.ledger import app
-from hubpact_settlement import ledger as ledger_module
-from hubpact_settlement.ledger import Ledger
+from hubpact_settlement.ledger import store as ledger_module
+from hubpact_settlement.ledger.store import Ledger
+from support import DATA
 
-DATA = Path(__file__).parents[1] / "data"
 BERLIN = "Europe/Berlin"
 
 

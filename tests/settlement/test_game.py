@@ -6,7 +6,7 @@ import pytest
 from hubpact.cli.game import game
 from hubpact_core.errors import InputError
 from hubpact_settlement.game import Game, solve_game
-from hubpact_settlement.rules import membership
+from hubpact_settlement.rules.coalitions import membership
 
 # Akbari et al., Table 6, case 3.
 AKBARI = """coalition,cost

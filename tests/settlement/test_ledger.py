@@ -14,10 +14,10 @@ from typer.testing import CliRunner
 
 from hubpact.cli.ledger import app
 from hubpact_core.errors import HubpactError, InputError
-from hubpact_settlement.ledger import Ledger
-from hubpact_settlement.period import BillingPeriod
+from hubpact_settlement.ledger.period import BillingPeriod
+from hubpact_settlement.ledger.store import Ledger
 from hubpact_settlement.settle import settle
-from settlement.games import TableValuer, market, outcome_of
+from support.games import TableValuer, market, outcome_of
 
 # Each operates at 0.2; the saving of 0.2 is halved, so a pays 0.1 and b 0.3.
 VALUER = TableValuer({"a": 0.2, "b": 0.4, "ab": 0.4})

@@ -7,18 +7,20 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from deployment.rig import Deployment, crash_once
-from hubpact_coordinator.session import Session
+from hubpact_coordinator.service.session import Session
 from hubpact_core.case.load import load_case
 from hubpact_core.coalition import QuotedValue
-from hubpact_core.wire import protocol as p
-from hubpact_experiments.community import Community
-from hubpact_settlement import service, surrogate
-from hubpact_settlement.rules import membership, shapley
+from hubpact_core.protocol import calls as p
+from hubpact_planner.community import Community
+from hubpact_settlement import service
+from hubpact_settlement.rules.coalitions import membership
+from hubpact_settlement.rules.shapley import shapley
 from hubpact_settlement.settle import SettleOptions, settle
-from hubpact_settlement.surrogate import Surrogate
-from kit import case_table, demand, supply
-from settlement.games import QuotingMarketValuer, market
+from hubpact_settlement.valuation import surrogate
+from hubpact_settlement.valuation.surrogate import Surrogate
+from support.games import QuotingMarketValuer, market
+from support.kit import case_table, demand, supply
+from support.rig import Deployment, crash_once
 
 
 def bills(result):
@@ -130,7 +132,7 @@ def deployed_bills(folder):
 
 
 def test_quotes_cross_the_wire_survive_a_crash_and_may_be_missing(tmp_path, monkeypatch):
-    monkeypatch.setattr("hubpact_core.wire.link.HELLO_SECONDS", 0.1)
+    monkeypatch.setattr("hubpact_core.protocol.link.HELLO_SECONDS", 0.1)
     options = SettleOptions(method="sampled", max_coalitions=40)
     here = Community(load_case(ladder(7))).solve(options).settlement
 

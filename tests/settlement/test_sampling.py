@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 
 from hubpact_core.errors import InputError
-from hubpact_settlement import sampling, survey
-from hubpact_settlement.kernel import Kernel
-from hubpact_settlement.rules import membership, shapley
+from hubpact_settlement.rules.coalitions import membership
+from hubpact_settlement.rules.shapley import shapley
 from hubpact_settlement.settle import SettleOptions, settle
-from settlement.games import MarketValuer, market, outcome_of
+from hubpact_settlement.valuation import sampling, survey
+from hubpact_settlement.valuation.kernel import Kernel
+from support.games import MarketValuer, market, outcome_of
 
 
 def bills(result):

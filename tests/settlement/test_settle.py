@@ -7,7 +7,7 @@ import pytest
 
 from hubpact_core.errors import HubpactError, InfeasibleError, InputError
 from hubpact_settlement.settle import RULES, Settlement, SettleOptions, choose_method, settle
-from settlement.games import TableValuer, market, outcome_of
+from support.games import TableValuer, market, outcome_of
 
 # Savings: ab 6, ac 3, bc 0, abc 6. By hand, Shapley gives a 3.5, b 2 and c 0.5 of the saving.
 COSTS = {"a": 10, "b": 20, "c": 30, "ab": 24, "ac": 37, "bc": 50, "abc": 54}

@@ -9,7 +9,7 @@ from itertools import islice
 
 from hubpact_core.case.public import PublicCase
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.wire.protocol import Day
+from hubpact_core.protocol.calls import Day
 
 MOST_DAYS = 36_600
 

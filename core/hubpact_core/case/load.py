@@ -20,7 +20,7 @@ from hubpact_core.case.toml import read_toml
 from hubpact_core.case.validation import Model, SchemaError, validated
 from hubpact_core.case.variants import is_series, resolve_variants, with_varied_keys
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.tables.reader import SeriesRead, SeriesReader
+from hubpact_core.series.reader import SeriesRead, SeriesReader
 
 _log = logging.getLogger("hubpact")
 

@@ -23,7 +23,7 @@ from hubpact_core.scenarios.days import by_day, pick_days
 from hubpact_core.scenarios.distributions import fit
 from hubpact_core.scenarios.reduction import Reduction
 from hubpact_core.scenarios.sets import count_faults
-from hubpact_core.tables.reader import SeriesReader
+from hubpact_core.series.reader import SeriesReader
 
 AnyFactor = TypeVar("AnyFactor", bound=Factor)
 Fault = tuple[str, str, str]

@@ -19,8 +19,8 @@ from hubpact_core.case.toml import read_toml
 from hubpact_core.case.validation import SchemaError, validated
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.limits import MAX_HUBS, MAX_STEPS, MAX_TABLE_BYTES
-from hubpact_core.tables.reader import SeriesRead, SeriesReader
-from hubpact_core.tables.text import locate, read_bytes
+from hubpact_core.series.reader import SeriesRead, SeriesReader
+from hubpact_core.series.text import locate, read_bytes
 
 Given = str | os.PathLike[str] | Mapping[str, Any] | BaseModel
 Fault = tuple[str, str, str]

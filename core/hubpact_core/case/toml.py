@@ -11,7 +11,7 @@ from typing import Any
 
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.limits import MAX_CASE_BYTES
-from hubpact_core.tables.text import decode, find_encoding, read_bytes
+from hubpact_core.series.text import decode, find_encoding, read_bytes
 
 _SLIPS = {
     r"[\u201c\u201d\u201e\u2018\u2019]": 'Use straight quotes: "text".',

@@ -18,7 +18,7 @@ from hubpact_core.case.series import FileSeries
 from hubpact_core.case.uncertainty import Arrivals, Changes, PrivateFactor
 from hubpact_core.devices.base import Device, Fault
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.tables.reader import SeriesReader
+from hubpact_core.series.reader import SeriesReader
 
 Seeded = TypeVar("Seeded", Arrivals, PrivateFactor)
 _SAME_THROUGHOUT = ("kind", "invest")

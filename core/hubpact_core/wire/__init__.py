@@ -1,1 +1,1 @@
-"""Messages between the parties, and the transports that carry them."""
+"""Bytes between processes: the codec, keys, sockets and the log. It knows no message."""

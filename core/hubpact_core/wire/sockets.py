@@ -7,7 +7,7 @@ import re
 
 import zmq
 
-from hubpact_core.wire.protocol import MAX_MESSAGE_BYTES
+from hubpact_core.limits import MAX_MESSAGE_BYTES
 
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]

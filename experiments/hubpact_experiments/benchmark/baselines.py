@@ -23,7 +23,7 @@ def one_milp(case: Case, gap: float | None = None) -> dict[str, float]:
     """The community as one MILP with all its binaries, on HiGHS with its default options."""
     from hubpact_core.model.hub import build_hub
     from hubpact_core.solver.program import indices
-    from hubpact_experiments.central.model import join
+    from hubpact_planner.central.model import join
 
     models = {name: build_hub(hub, case.public) for name, hub in case.hubs.items()}
     program = join(case.public, models).program

@@ -13,10 +13,10 @@ from contextlib import suppress
 from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.case.hub import Case
 from hubpact_core.executor import InlineExecutor
-from hubpact_experiments.community import Community
 from hubpact_experiments.papers.planning.cases import variant
-from hubpact_experiments.sizing.genetic import Coding, Generation
-from hubpact_experiments.sizing.search import size_by_evolution
+from hubpact_planner.community import Community
+from hubpact_planner.sizing.genetic import Coding, Generation
+from hubpact_planner.sizing.search import size_by_evolution
 
 OPTIONS = SearchOptions(gap=5e-3)
 CONTESTS: dict[str, tuple[str, Coding]] = {

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.series import FileSeries
-from hubpact_core.tables.reader import SeriesReader
+from hubpact_core.series.reader import SeriesReader
 
 ZONE = "Europe/Berlin"
 COLUMNS = ("a", "b", "c", "d")

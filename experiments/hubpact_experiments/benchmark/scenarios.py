@@ -16,8 +16,8 @@ from typing import Any
 from hubpact_core.case.hub import Case
 from hubpact_core.case.load import load_case
 from hubpact_core.case.periods import case_in_period, hub_in_period, periods_of
-from hubpact_experiments.community import Community
 from hubpact_experiments.generator import generate_case
+from hubpact_planner.community import Community
 
 # For each season: its days, and the factors on the heating and the cooling load.
 SEASONS = {

@@ -17,10 +17,10 @@ from hubpact_core.errors import InfeasibleError, VerificationError
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.solver.big_m import largest_load
 from hubpact_core.solver.integer import Solver
-from hubpact_experiments.central.model import join
-from hubpact_experiments.community import Community
 from hubpact_experiments.compare.player import Player, confined
 from hubpact_experiments.compare.rule import PriceRule
+from hubpact_planner.central.model import join
+from hubpact_planner.community import Community
 
 Ending = Literal["equilibrium", "cycle", "round_limit"]
 

@@ -15,9 +15,9 @@ from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue
 from hubpact_core.errors import HubpactError, InfeasibleError, InputError, Problem
 from hubpact_core.schedule import HubSchedule
-from hubpact_experiments.community import Community, Method
 from hubpact_experiments.compare.game import DEFAULT_ROUNDS, Play, play, price_taking_regrets
-from hubpact_experiments.solved import Solved
+from hubpact_planner.community import Community, Method
+from hubpact_planner.solved import Solved
 from hubpact_settlement.options import RULES, SettleOptions
 from hubpact_settlement.settle import settle
 
@@ -171,7 +171,7 @@ def _add_markets(found: Findings, hubs: Community, solved: Solved, options: Comp
 
 
 def _feeder_losses(case: PublicCase, game: Play, notes: list[str]) -> float | None:
-    from hubpact_coordinator.feeder.study import FeederStudy
+    from hubpact_coordinator.network.feeder.study import FeederStudy
 
     study = FeederStudy(case)
     points = np.column_stack(

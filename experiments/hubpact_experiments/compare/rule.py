@@ -15,7 +15,7 @@ from __future__ import annotations
 import numpy as np
 
 from hubpact_coordinator.agreement import Agreement
-from hubpact_coordinator.network import Network
+from hubpact_coordinator.network.exchanges import Network
 from hubpact_core.arrays import Floats
 from hubpact_core.case.periods import slot_hours
 from hubpact_core.case.public import PublicCase

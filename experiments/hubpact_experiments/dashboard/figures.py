@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hubpact_core.arrays import Floats
-from hubpact_experiments.page import ALONE, COLOURS
+from hubpact_core.palette import ALONE, COLOURS
 from hubpact_experiments.simulation.model import CommunityDays
 
 _SIZE = (6.0, 3.6)

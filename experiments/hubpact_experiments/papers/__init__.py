@@ -13,8 +13,8 @@ from pathlib import Path
 from pkgutil import iter_modules
 
 from hubpact_core.errors import InputError
-from hubpact_experiments.community import Method
 from hubpact_experiments.papers.study import Bench, Reproduction, Study
+from hubpact_planner.community import Method
 
 
 def names() -> list[str]:

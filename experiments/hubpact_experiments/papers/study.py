@@ -10,8 +10,8 @@ from typing import Any, Literal
 from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.case.hub import Case
 from hubpact_core.case.load import load_case
-from hubpact_experiments.community import Community, Method
-from hubpact_experiments.solved import Solved
+from hubpact_planner.community import Community, Method
+from hubpact_planner.solved import Solved
 from hubpact_settlement.options import SettleOptions
 
 Verdict = Literal["matched in number", "matched in direction", "not matched"]

@@ -13,10 +13,10 @@ from hubpact_agents.agent import Agent
 from hubpact_core.arrays import Floats
 from hubpact_core.case.hub import Case
 from hubpact_core.schedule import HubSchedule
-from hubpact_experiments.community import Community
 from hubpact_experiments.compare.game import TOLERANCE, play
 from hubpact_experiments.simulation.settings import MARKET, Settings
 from hubpact_experiments.simulation.strategies import Move
+from hubpact_planner.community import Community
 from hubpact_settlement.options import SettleOptions
 
 Group = tuple[str, ...]

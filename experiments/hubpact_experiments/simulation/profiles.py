@@ -21,7 +21,7 @@ from hubpact_core.devices.demand import Demand
 from hubpact_core.devices.renewable import Generating, Renewable
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.scenarios.factors import generator
-from hubpact_core.tables.reader import SeriesReader
+from hubpact_core.series.reader import SeriesReader
 from hubpact_experiments.simulation.settings import Noise, Settings
 from hubpact_experiments.simulation.strategies import times
 

@@ -14,7 +14,7 @@ from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.case.load import load_case
 from hubpact_core.executor import open_executor
 from hubpact_experiments.benchmark.bench import Bench, Row
-from hubpact_experiments.community import Community
+from hubpact_planner.community import Community
 
 _OPTIMUM_GAP = 2e-5
 

@@ -11,7 +11,7 @@ import numpy as np
 from hubpact_core.case.load import load_case
 from hubpact_core.coalition import CoalitionValue
 from hubpact_experiments.benchmark.bench import Bench, Row, Timed, require
-from hubpact_experiments.community import Community
+from hubpact_planner.community import Community
 from hubpact_settlement.settle import SettleOptions, settle
 
 _EXACT = ("--settle-method", "exact")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from hubpact_experiments.benchmark.bench import Bench, Row, Timed, require
-from hubpact_settlement.ledger import Ledger
+from hubpact_settlement.ledger.store import Ledger
 
 _UNSETTLED = ("--settle", "none")
 _DELAY = 0.05

@@ -10,7 +10,7 @@ from hubpact_experiments.papers.akbari import printed
 from hubpact_experiments.papers.akbari.printed import HUBS, Rows
 from hubpact_experiments.papers.akbari.runs import LOADS, MEASURES, SHARES, Runs, alone_in
 from hubpact_experiments.papers.study import Figure, Table
-from hubpact_experiments.solved import Solved
+from hubpact_planner.solved import Solved
 
 
 def tables(runs: Runs) -> Iterator[Table]:

@@ -13,9 +13,9 @@ from hubpact_core.errors import HubpactError
 from hubpact_core.schedule import HubSchedule
 from hubpact_experiments.papers.akbari.printed import COALITIONS, HUBS, Rows
 from hubpact_experiments.papers.study import Bench
-from hubpact_experiments.solved import Solved
+from hubpact_planner.solved import Solved
 from hubpact_settlement.options import SettleOptions
-from hubpact_settlement.rules import shapley
+from hubpact_settlement.rules.shapley import shapley
 
 LOADS = ("power", "heating")
 SHARES = (0.0, 0.05, 0.1, 0.15, 0.2)

@@ -11,7 +11,7 @@ from hubpact_core.arrays import Floats
 from hubpact_core.errors import InfeasibleError
 from hubpact_core.schedule import HubSchedule
 from hubpact_experiments.papers.study import Figure, Table
-from hubpact_experiments.solved import Solved
+from hubpact_planner.solved import Solved
 
 CARRIERS = ("electricity", "heat", "cooling")
 _NO_FLOW = 1e-3

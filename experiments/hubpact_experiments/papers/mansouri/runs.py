@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hubpact_coordinator.feeder.outcome import FeederOutcome, FeederState
+from hubpact_coordinator.network.feeder.outcome import FeederOutcome, FeederState
 from hubpact_core.arrays import Floats
 from hubpact_core.case.grid import Outage
 from hubpact_core.case.hub import Case
@@ -15,7 +15,7 @@ from hubpact_core.errors import HubpactError
 from hubpact_core.schedule import HubSchedule, PeriodSchedule
 from hubpact_experiments.papers.mansouri import printed
 from hubpact_experiments.papers.study import Bench
-from hubpact_experiments.solved import Solved
+from hubpact_planner.solved import Solved
 from hubpact_settlement.options import SettleOptions
 
 _NO_RESPONSE = {"elasticity": 0, "elasticity_up": None, "shift_up": 0, "shift_down": 0}

@@ -10,10 +10,10 @@ import numpy as np
 from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.arrays import Floats
 from hubpact_core.devices.chp import Chp
+from hubpact_core.flows import Path, device_flows
 from hubpact_core.schedule import HubSchedule, PeriodSchedule
-from hubpact_experiments.flows import Path, device_flows
-from hubpact_experiments.objectives import Objectives, Point
 from hubpact_experiments.papers.study import Bench
+from hubpact_planner.objectives import Objectives, Point
 
 _FRONT_POINTS = 7
 

@@ -12,8 +12,8 @@ from hubpact_core.schedule import HubSchedule
 from hubpact_experiments.papers.planning.cases import CASES, PROGRAMMES, variant
 from hubpact_experiments.papers.planning.printed import ASSETS, DESIGNS, EMISSION_COSTS
 from hubpact_experiments.papers.study import Bench, Figure, Finding, Outcome, Table
-from hubpact_experiments.sizing.genetic import Coding, Search
-from hubpact_experiments.sizing.search import size_by_evolution
+from hubpact_planner.sizing.genetic import Coding, Search
+from hubpact_planner.sizing.search import size_by_evolution
 
 # Steps of 50 kW cost about 0.2 %, so the cases need a closer proof than the programmes.
 _GAPS = dict.fromkeys(CASES, 5e-4) | dict.fromkeys(PROGRAMMES, 2e-3)

@@ -1,0 +1,1 @@
+"""What lies between the hubs: pools, links and the AC feeder."""

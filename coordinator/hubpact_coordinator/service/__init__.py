@@ -1,0 +1,1 @@
+"""The coordinator as a process that talks to the other parties."""

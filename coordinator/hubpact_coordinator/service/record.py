@@ -1,0 +1,56 @@
+"""The coordinator's record of a day, as its journal keeps it. Storing it makes the plan final."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cache
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
+
+from hubpact_coordinator.agreement import Agreement
+from hubpact_core.errors import InputError, Problem
+from hubpact_core.journal import Journal
+from hubpact_core.protocol.calls import Commit, Day, Deal, Statement
+
+
+@with_config(ConfigDict(ser_json_inf_nan="constants"))
+@dataclass(frozen=True)
+class AgreedDay:
+    day: Day
+    plan: str
+    """The fingerprint under which every party knows the plan."""
+    agreement: Agreement
+    outlook: Agreement | None
+    """For the day with its look-ahead, if it has one."""
+    absent: tuple[str, ...]
+    statements: dict[str, Statement] = field(default_factory=dict)
+    """Empty until the day is settled."""
+    alone_costs: dict[str, float] = field(default_factory=dict)
+    """What a rolling day costs each hub in its life alone, if it has said so."""
+
+    def commit(self, hub: str) -> Commit:
+        return Commit(self.day, deal_of(self.outlook, hub), deal_of(self.agreement, hub), self.plan)
+
+
+def deal_of(agreement: Agreement | None, hub: str) -> Deal | None:
+    if agreement is None or hub not in agreement.hubs:
+        return None
+    return Deal(agreement.trade_of(hub), agreement.envelope_of(hub))
+
+
+@cache
+def adapter() -> TypeAdapter[AgreedDay]:
+    return TypeAdapter(AgreedDay)
+
+
+def store(journal: Journal, record: AgreedDay) -> None:
+    journal.put({f"day {record.day.number:05}": adapter().dump_json(record)})
+
+
+def recall(journal: Journal, day: int) -> AgreedDay | None:
+    stored = journal.get(f"day {day:05}")
+    try:
+        return None if stored is None else adapter().validate_json(stored)
+    except ValidationError:
+        message = f"day {day + 1} cannot be read"
+        raise InputError(Problem(str(journal.path), "", message, "Restore it.")) from None

@@ -1,0 +1,152 @@
+"""One day's work with remote hubs, carried through their restarts and silences."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher
+from hubpact_coordinator.by_market import Negotiators, planner_for
+from hubpact_coordinator.coordinator import Coordinator
+from hubpact_coordinator.service.record import AgreedDay, deal_of
+from hubpact_coordinator.service.roster import InterruptedRoundError, Roster
+from hubpact_core.case.days import case_on
+from hubpact_core.case.periods import slot_hours
+from hubpact_core.case.public import PublicCase
+from hubpact_core.case.terms import digest
+from hubpact_core.coalition import CoalitionValue, QuotedValue
+from hubpact_core.errors import HubpactError, InfeasibleError
+from hubpact_core.protocol import calls as p
+from hubpact_core.protocol.messages import Confirm, Open, Refusal
+
+Coalitions = Sequence[tuple[str, ...]]
+_log = logging.getLogger("hubpact.service")
+
+
+class Session:
+    """A negotiation is short and repeatable, so after an interruption it simply starts again."""
+
+    def __init__(
+        self,
+        case: PublicCase,
+        day: p.Day,
+        roster: Roster,
+        search: SearchOptions,
+        watch: Watcher,
+        everyone: bool,
+    ) -> None:
+        self._case, self._day, self._roster = case, day, roster
+        self._search, self._watch, self._everyone = search, watch, everyone
+        self._coordinator: Coordinator | None = None
+        self._last: tuple[tuple[Coalitions, bool], p.Valued | p.Quoted] | None = None
+        self.absent: set[str] = set()
+        roster.new_day()
+
+    def leave_out(self, hubs: Sequence[str]) -> None:
+        if hubs and self._everyone:
+            raise HubpactError(f"The run cannot go on without hub {', '.join(sorted(hubs))}.")
+        for hub in set(hubs) - self.absent:
+            _log.warning("day %d goes on without hub %s", self._day.number + 1, hub)
+        self.absent.update(hubs)
+
+    def agree(self) -> AgreedDay:
+        """A plan that each member has verified and stored: the first of the two phases."""
+        started, search = time.monotonic(), self._search
+        while members := [hub for hub in self._case.hubs if hub not in self.absent]:
+            try:
+                return self._attempt(members, search)
+            except InterruptedRoundError as error:
+                self.leave_out(list(error.silent))
+            if (limit := self._search.time_limit) is not None:
+                left = max(limit - (time.monotonic() - started), 1e-3)
+                search = replace(search, time_limit=left)
+        raise HubpactError("No hub has answered in time. Start the hubs, or raise the deadline.")
+
+    def _attempt(self, members: list[str], search: SearchOptions) -> AgreedDay:
+        day, outlook = self._day, None
+        if day.look_ahead:
+            outlook = self._negotiate(members, None, search)
+        agreement = self._negotiate(members, outlook, search)
+        deals = {hub: deal for hub in members if (deal := deal_of(agreement, hub))}
+        self._roster.round({h: p.Prepare(day, deal_of(outlook, h), deals[h]) for h in members})
+        plan = digest(str(day), *members, agreement.trades.tobytes())
+        absent, alone = tuple(sorted(self.absent)), self._alone_costs(members)
+        return AgreedDay(day, plan, agreement, outlook, absent, alone_costs=alone)
+
+    def _alone_costs(self, members: list[str]) -> dict[str, float]:
+        """On the first day without a look-ahead, the negotiation has found them already."""
+        if not (self._day.number or self._day.look_ahead):
+            return {}
+        asked = [hub for hub in members if p.Party("hub", hub) not in self._roster.one_life]
+        answers = self._roster.round(dict.fromkeys(asked, p.AskAlone(self._day)))
+        return {
+            hub: answer.cost
+            for hub, answer in answers.items()
+            if isinstance(answer, p.AloneCost) and answer.cost is not None
+        }
+
+    def _negotiate(
+        self, members: list[str], outlook: Agreement | None, search: SearchOptions
+    ) -> Agreement:
+        """Where there is no plan, the hubs that have one alone may go on without the rest."""
+        coordinator = self._begin(members, outlook, search)
+        try:
+            return coordinator.negotiate(members)
+        except InfeasibleError:
+            case = coordinator.case
+            if self._everyone:
+                raise
+            self._roster.ask(dict.fromkeys(members, Open()))
+            no_trade = Confirm(np.zeros((len(case.exchange), len(slot_hours(case)))))
+            replies = self._roster.ask(dict.fromkeys(members, no_trade))
+            needy = [hub for hub in members if isinstance(replies[hub], Refusal)]
+            if len(needy) in (0, len(members)):
+                raise
+            _log.warning("no plan serves %s", ", ".join(needy))
+            raise InterruptedRoundError(needy) from None
+
+    def _begin(
+        self, members: Sequence[str], outlook: Agreement | None, search: SearchOptions
+    ) -> Coordinator:
+        self._coordinator = None
+        case = case_on(self._case, self._day, ahead=outlook is None)
+        self._roster.begin(case, {h: p.Begin(self._day, deal_of(outlook, h)) for h in members})
+        self._coordinator = Coordinator(
+            case, planner_for(case, Negotiators(self._roster), search, self._watch)
+        )
+        return self._coordinator
+
+    def value(
+        self, coalitions: Coalitions, record: AgreedDay, quoted: bool = False
+    ) -> p.Valued | p.Quoted:
+        """A coalition with a hub that has fallen silent has no plan, and so no known cost."""
+        # A settlement service that died before storing the last batch asks for it again.
+        if self._last is None or self._last[0] != (coalitions, quoted):
+            found = {each.members: each for each in self._value(coalitions, record, quoted)}
+            values = [found.get(c) or CoalitionValue(c, math.inf, -math.inf) for c in coalitions]
+            gone = tuple(hub for hub in record.agreement.hubs if hub in self.absent)
+            valued = p.Valued(tuple(values), gone)
+            quotes = tuple(each.quotes if isinstance(each, QuotedValue) else {} for each in values)
+            self._last = (coalitions, quoted), p.Quoted(valued, quotes) if quoted else valued
+        return self._last[1]
+
+    def _value(
+        self, coalitions: Coalitions, record: AgreedDay, quoted: bool
+    ) -> list[CoalitionValue]:
+        while possible := [each for each in coalitions if self.absent.isdisjoint(each)]:
+            members = [hub for hub in record.agreement.hubs if hub not in self.absent]
+            try:
+                ready = self._coordinator or self._begin(members, record.outlook, self._search)
+                everyone = len(members) == len(record.agreement.hubs)
+                return ready.value(possible, record.agreement, quoted and everyone)
+            except InterruptedRoundError as error:
+                self._coordinator = None
+                if error.silent and self.absent.issuperset(error.silent):
+                    break
+                self.leave_out(list(error.silent))
+        return []

@@ -1,0 +1,287 @@
+"""What the services say around a negotiation, and the frame that carries every message.
+
+The coordinator *calls* a party, which *answers* under the call's number. A call is repeated until
+it is answered, and a party works on each number once. *Notices* carry the number 0 and may be lost.
+"""
+
+from __future__ import annotations
+
+import struct
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+from hubpact_core.arrays import Floats
+from hubpact_core.coalition import CoalitionValue, JointOutcome
+from hubpact_core.envelope import Envelope
+from hubpact_core.limits import MAX_MESSAGE_BYTES
+from hubpact_core.protocol.messages import Reply, Request
+from hubpact_core.wire.codec import Codec, MessageError
+
+VERSION = 1
+_HEADER = struct.Struct("!2sHQQ")
+_MAGIC = b"HP"
+KNOWS_LIVES_ALONE = "knows lives alone"
+"""A party that has this among the terms of its `Hello` takes `AskAlone` and `SettleLives`.
+
+The first release has neither, and ignores terms that it does not know."""
+
+Role = Literal["hub", "settlement", "coordinator"]
+
+
+@dataclass(frozen=True)
+class Party:
+    role: Role
+    name: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.role} {self.name}".strip()
+
+
+SETTLEMENT = Party("settlement")
+COORDINATOR = Party("coordinator")
+
+
+@dataclass(frozen=True)
+class Hello:
+    """A notice from a party that joins, repeated while it has nothing to do."""
+
+    party: Party
+    terms: dict[str, str]
+    """What it takes the public case to be."""
+    run: str
+    """The run that its journal belongs to; empty if it has none."""
+    days_done: int
+
+
+@dataclass(frozen=True)
+class Welcome:
+    run: str
+    days: int
+
+
+@dataclass(frozen=True)
+class Rejection:
+    reason: str
+
+
+@dataclass(frozen=True)
+class Enquiry:
+    """A notice that asks for the status."""
+
+
+@dataclass(frozen=True)
+class Status:
+    phase: str
+    day: int
+    """From 1."""
+    days: int
+    round: int
+    gap: float | None
+    coalitions: int
+    """How many have been valued for that day."""
+    hubs: dict[str, str]
+    """Each is "connected", "not connected" or "absent": left out of that day's plan."""
+    settlement: str
+
+
+@dataclass(frozen=True)
+class Day:
+    """The steps that are planned and settled together: a rolling day, or a whole case."""
+
+    number: int
+    """From 0."""
+    first: int
+    steps: int
+    look_ahead: int
+    """Further steps that are looked at, but not fixed."""
+    rolling: bool
+
+
+@dataclass(frozen=True)
+class Deal:
+    """One hub's part in an agreement."""
+
+    trade: Floats
+    envelope: Envelope | None
+
+
+@dataclass(frozen=True)
+class Begin:
+    """Get ready to negotiate the day with its look-ahead or, given the deal for that, without."""
+
+    day: Day
+    outlook: Deal | None = None
+
+
+@dataclass(frozen=True)
+class Prepare:
+    """First phase: verify the plan for this deal, and store it so that it survives a crash."""
+
+    day: Day
+    outlook: Deal | None
+    deal: Deal
+
+
+@dataclass(frozen=True)
+class AskAlone:
+    """What does the day that the hub has prepared cost in its life alone?"""
+
+    day: Day
+
+
+@dataclass(frozen=True)
+class AloneCost:
+    cost: float | None
+    """None where it has no plan without trade."""
+
+
+@dataclass(frozen=True)
+class Commit:
+    """Second phase: every member has prepared, so the plan is final. With no deal, go alone."""
+
+    day: Day
+    outlook: Deal | None
+    deal: Deal | None
+    plan: str
+    """The fingerprint of the community's final plan."""
+
+
+@dataclass(frozen=True)
+class Statement:
+    """One hub's own line of the settlement, in exact decimals."""
+
+    entry: str
+    """The name under which the ledger holds it."""
+    rule: str
+    alone_cost: str
+    operating_cost: str
+    bill: str
+    transfer: str
+
+
+@dataclass(frozen=True)
+class Close:
+    """The day is over."""
+
+    day: Day
+    statement: Statement | None
+
+
+@dataclass(frozen=True)
+class Settle:
+    day: Day
+    outcome: JointOutcome
+
+
+@dataclass(frozen=True)
+class SettleLives(Settle):
+    """For a rolling day, on which the hubs stand where the community has left them."""
+
+    alone_costs: dict[str, float]
+    """What the day costs each hub in its life alone, if it has said so."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The settlement service needs the costs of these coalitions.
+
+    Asking for none means that it would like `Quoted` for the rest of this `Settle`. A coordinator
+    that has no such message goes on with `Valued`.
+    """
+
+    coalitions: tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True)
+class Valued:
+    values: tuple[CoalitionValue, ...]
+    gone: tuple[str, ...]
+    """Members that have fallen silent, so that their coalitions could not be valued."""
+
+
+@dataclass(frozen=True)
+class Quoted:
+    valued: Valued
+    quotes: tuple[dict[str, float], ...]
+    """Those of a `QuotedValue` for each coalition; empty where there are none."""
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The day is in the ledger."""
+
+    statements: dict[str, Statement]
+
+
+@dataclass(frozen=True)
+class Done:
+    """The call has been carried out."""
+
+
+@dataclass(frozen=True)
+class Failed:
+    """The party cannot go on. A hub gives no reason, as that could show its data."""
+
+    reason: str = ""
+    exit_status: int = 1
+
+
+@dataclass(frozen=True)
+class Goodbye:
+    failure: Failed | None
+
+
+Call = (
+    Request
+    | Begin
+    | Prepare
+    | AskAlone
+    | Commit
+    | Close
+    | Settle
+    | SettleLives
+    | Valued
+    | Quoted
+    | Goodbye
+)
+Answer = Reply | AloneCost | Wanted | Settled | Done | Failed
+Message = Call | Answer | Hello | Welcome | Rejection | Enquiry | Status
+
+
+class VersionError(MessageError):
+    """The other side runs a release with another protocol."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    epoch: int
+    """Drawn anew each time the coordinator starts, so that earlier messages are seen as stale."""
+    number: int
+    body: Message
+
+
+@cache
+def codec() -> Codec[Message]:
+    # A coalition may have no plan, or no bound. Only the coordinator may send these two.
+    return Codec(Message, unbounded=(CoalitionValue, JointOutcome))
+
+
+def pack(epoch: int, number: int, body: Message) -> bytes:
+    return _within_limit(_HEADER.pack(_MAGIC, VERSION, epoch, number) + codec().encode(body))
+
+
+def unpack(data: bytes) -> Frame:
+    """The frame, or a `MessageError` that says why it is none."""
+    if len(_within_limit(data)) < _HEADER.size or not data.startswith(_MAGIC):
+        raise MessageError("it is not a hubpact message")
+    _, version, epoch, number = _HEADER.unpack_from(data)
+    if version != VERSION:
+        raise VersionError(f"it is of protocol version {version}, and this is version {VERSION}")
+    return Frame(epoch, number, codec().decode(memoryview(data)[_HEADER.size :]))
+
+
+def _within_limit(data: bytes) -> bytes:
+    if len(data) > MAX_MESSAGE_BYTES:
+        raise MessageError(f"it has {len(data):,} bytes, and the limit is {MAX_MESSAGE_BYTES:,}")
+    return data

@@ -1,0 +1,182 @@
+"""A party's line to the coordinator. It only ever connects outwards."""
+
+from __future__ import annotations
+
+import logging
+import secrets
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import cast, get_args
+
+import zmq
+from zmq.utils.monitor import parse_monitor_message
+
+from hubpact_core.errors import HubpactError, InputError
+from hubpact_core.protocol import calls as p
+from hubpact_core.wire.codec import MessageError
+from hubpact_core.wire.faults import Faults, FaultySender
+from hubpact_core.wire.keys import KeyPair
+from hubpact_core.wire.logs import Complaints
+from hubpact_core.wire.sockets import Context, endpoint, new_context, new_socket
+
+HELLO_SECONDS = 1.0
+_CALLS = frozenset(get_args(p.Call))
+_log = logging.getLogger("hubpact.service")
+
+
+@dataclass(frozen=True)
+class Dialling:
+    address: str
+    key: KeyPair | None
+    coordinator_key: bytes | None
+    patience: float = 600.0
+    """Seconds to go on without a word from the coordinator."""
+    faults: Faults | None = None
+
+
+class UnreachableError(HubpactError):
+    """The coordinator has been silent for too long."""
+
+
+class Link:
+    """Hands each call to its party once, and repeats the answer if the call comes again."""
+
+    def __init__(self, context: Context, dialling: Dialling, party: p.Party) -> None:
+        self.dialling, self.party = dialling, party
+        self.heard = time.monotonic()
+        self._greeted = -HELLO_SECONDS
+        self._epoch = self._number = 0
+        self._welcomed = self._met = False
+        self._earlier_epochs: deque[int] = deque(maxlen=64)
+        self._answer: bytes | None = None
+        self._complaints = Complaints()
+        faults = dialling.faults
+        self._send = FaultySender(self._put, faults, str(party)) if faults else self._put
+        self._pause = HELLO_SECONDS / (10 if faults else 1)
+        socket = self.socket = new_socket(context, zmq.DEALER, dialling.address)
+        # It tells this process from the party's earlier ones, and outlasts a reconnection.
+        socket.routing_id = b"r" + secrets.token_bytes(16)
+        socket.reconnect_ivl, socket.reconnect_ivl_max = 50, 1_000
+        socket.connect_timeout = 5_000
+        if dialling.key and dialling.coordinator_key:
+            socket.curve_secretkey, socket.curve_publickey = (
+                dialling.key.secret,
+                dialling.key.public,
+            )
+            socket.curve_serverkey = dialling.coordinator_key
+        self._monitor = socket.get_monitor_socket(
+            zmq.EVENT_HANDSHAKE_FAILED_AUTH
+            | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+            | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+        )
+        socket.connect(endpoint(dialling.address))
+
+    def close(self) -> None:
+        self.socket.disable_monitor()
+        self._monitor.close(0)
+        self.socket.close()
+
+    def keep_up(self, hello: Callable[[], p.Message], patience: float | None = None) -> float:
+        """Say hello if it is time to, and return the seconds until it is again."""
+        now = time.monotonic()
+        quiet = now - max(self._greeted, self.heard if self._welcomed else self._greeted)
+        if quiet < self._pause:
+            return self._pause - quiet
+        self._check_handshake()
+        patience = self.dialling.patience if patience is None else patience
+        if now - self.heard > patience and not self.socket.poll(0):
+            raise UnreachableError(
+                f"No word from the coordinator at {self.dialling.address} for {patience:g} s. "
+                "Check that it runs, and check its address and its key."
+            )
+        self._greeted = now
+        self._send([p.pack(0, 0, hello())])
+        return self._pause
+
+    def receive(self) -> p.Call | p.Welcome | p.Status | None:
+        """The next message if it is news. The socket must be readable."""
+        data = self.socket.recv()
+        while self.socket.rcvmore:
+            data = self.socket.recv()
+        if not data:
+            return None
+        try:
+            return self._take(p.unpack(data))
+        except MessageError as error:
+            if isinstance(error, p.VersionError) and not self._met:
+                raise InputError(
+                    f"The coordinator's message cannot be read: {error}. Install the same release."
+                ) from None
+            self._complaints.tell(str(self.party), f"dropped a message: {error}")
+            return None
+
+    def answer(self, body: p.Answer) -> None:
+        """Answer the call that was last received."""
+        if not self._number:
+            return
+        try:
+            self._answer = p.pack(self._epoch, self._number, body)
+        except MessageError as error:
+            raise HubpactError(f"{type(body).__name__} cannot be sent: {error}.") from None
+        self._send([self._answer])
+        # The time spent on the answer was not the coordinator's silence.
+        self.heard = time.monotonic()
+
+    def _take(self, frame: p.Frame) -> p.Call | p.Welcome | p.Status | None:
+        body = frame.body
+        if frame.epoch in self._earlier_epochs:
+            raise MessageError("it is from an earlier start of the coordinator")
+        self.heard, self._met = time.monotonic(), True
+        if isinstance(body, p.Rejection):
+            raise InputError(f"The coordinator rejects {self.party}: {body.reason}.")
+        if frame.epoch != self._epoch:
+            self._earlier_epochs.append(self._epoch)
+            self._epoch, self._number, self._answer, self._welcomed = frame.epoch, 0, None, False
+        if isinstance(body, p.Welcome | p.Status):
+            self._welcomed = True
+            return body
+        if type(body) not in _CALLS:
+            raise MessageError(f"{type(body).__name__} is not for the coordinator to send")
+        if not self._welcomed:
+            return None  # The call comes again, by when the party knows which run it is part of.
+        if frame.number > self._number:
+            self._number, self._answer = frame.number, None
+            return cast("p.Call", body)
+        if frame.number == self._number and self._answer:
+            self._send([self._answer])
+        _log.debug("%s: dropped a message: it is stale or repeated", self.party)
+        return None
+
+    def _put(self, frames: list[bytes]) -> None:
+        try:
+            self.socket.send(frames[0], zmq.DONTWAIT)
+        except zmq.Again:
+            _log.debug("%s: the line is full, and a message is lost", self.party)
+
+    def _check_handshake(self) -> None:
+        while self._monitor.poll(0):
+            event = parse_monitor_message(self._monitor.recv_multipart())["event"]
+            key = self.dialling.key
+            if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH and key:
+                raise InputError(
+                    f"The coordinator does not know the key of {self.party}. "
+                    f"Have it added to the coordinator's file: {key.public.hex()}"
+                )
+            if not self._met:
+                message = f"the handshake with {self.dialling.address} failed: check its key"
+                self._complaints.tell(str(self.party), message)
+
+
+def enquire(dialling: Dialling, party: p.Party) -> p.Status:
+    """Ask the coordinator how the run stands."""
+    context = new_context()
+    try:
+        link = Link(context, dialling, party)
+        while True:
+            readable = link.socket.poll(round(1000 * link.keep_up(p.Enquiry)))
+            if readable and isinstance(status := link.receive(), p.Status):
+                return status
+    finally:
+        context.destroy(0)

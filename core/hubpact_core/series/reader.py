@@ -1,0 +1,204 @@
+"""Series from files, on the steps of a horizon."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from copy import copy
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, time, timedelta
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hubpact_core.case.horizon import Horizon
+from hubpact_core.case.series import FileSeries
+from hubpact_core.errors import InputError, Problem
+from hubpact_core.limits import MAX_STEPS
+from hubpact_core.series import units
+from hubpact_core.series.column import (
+    Column,
+    assemble,
+    find_timing,
+    names_of,
+    read_values,
+    select,
+    with_unit,
+)
+from hubpact_core.series.numbers import Floats
+from hubpact_core.series.profile import Profile, anchor, build_profile
+from hubpact_core.series.resample import duration, first_instant, resample
+from hubpact_core.series.source import Source
+from hubpact_core.series.stamps import wall_time
+from hubpact_core.series.table import Table, find_table
+from hubpact_core.series.text import locate
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class SeriesRead:
+    """A series on a horizon, and what was understood of its file."""
+
+    values: Floats
+    path: Path
+    sha256: str
+    column: str
+    rows: int
+    """The rows of data in the file, which `period`, `step`, `unit` and `file_sum` describe."""
+    period: str
+    step: str
+    unit: str
+    file_sum: float
+    notes: tuple[str, ...]
+    """What was concluded from the file, each with the key that overrules it."""
+    warnings: tuple[str, ...]
+    """What may well be a mistake."""
+    key: str = ""
+    """The key of the case that asked for it."""
+
+    @property
+    def sum(self) -> float:
+        return float(self.values.sum())
+
+    @property
+    def peak(self) -> float:
+        return float(self.values.max())
+
+
+class SeriesReader:
+    """Reads series for a horizon. Each file is read and parsed once, whatever is asked of it."""
+
+    def __init__(self, horizon: Horizon) -> None:
+        self.horizon = horizon
+        self.inputs: dict[str, str] = {}
+        """The SHA-256 of each file that was read."""
+        self._known: dict[Hashable, Any] = {}
+        self._log: list[SeriesRead] = []
+
+    def on(self, horizon: Horizon) -> SeriesReader:
+        """A reader for another horizon that shares the files parsed so far."""
+        reader = copy(self)
+        reader.horizon = horizon
+        return reader
+
+    def take_log(self) -> tuple[SeriesRead, ...]:
+        """The series read since the last call, on any horizon."""
+        log = tuple(self._log)
+        self._log.clear()
+        return log
+
+    def for_key(self, spec: FileSeries, file: Path, key: str) -> SeriesRead:
+        """The series that `key` of `file` names. Its problems name both files."""
+        try:
+            return self.read(spec, file.parent, key)
+        except InputError as error:
+            raise InputError(
+                Problem(str(file), key, str(replace(each, remedy="")), each.remedy)
+                for each in error.problems
+            ) from None
+
+    def read(self, spec: FileSeries, folder: Path, key: str = "") -> SeriesRead:
+        """The series on this horizon; `folder` holds the file that names it."""
+        profile = self._profile(spec, folder, key)
+        column, intervals = profile.column, profile.intervals
+        values, warnings = resample(profile, spec, self.horizon)
+        values.flags.writeable = False
+        lengths, counts = np.unique(intervals.end - intervals.start, return_counts=True)
+        period = f"{profile.clock(intervals.start[0])} to {profile.clock(intervals.end[-1])}"
+        found = SeriesRead(
+            values=values,
+            path=column.table.path,
+            sha256=self._source(spec, folder).sha256,
+            column=" + ".join(column.table.header[at] or str(at + 1) for at in column.columns),
+            rows=len(column.values),
+            period=period if column.timing else "no time stamps",
+            step=duration(lengths[counts.argmax()]),
+            unit=spec.unit or column.stated_unit or ("kWh" if spec.cumulative else ""),
+            file_sum=float(np.nansum(column.values)),
+            notes=_notes(profile, self.horizon),
+            warnings=tuple(filter(None, (*warnings, units.unit_warning(spec, column.stated_unit)))),
+            key=key,
+        )
+        self._log.append(found)
+        self.inputs[str(found.path)] = found.sha256
+        return found
+
+    def whole(self, spec: FileSeries, folder: Path) -> tuple[Horizon, SeriesRead]:
+        """All of a column at this horizon's step, from the first local midnight that it covers."""
+        horizon = self.horizon
+        profile = self._profile(spec, folder)
+        timing, intervals = profile.column.timing, profile.intervals
+        first, last, start = intervals.start[0], intervals.end[-1], None
+        if timing and timing.dated:
+            begins = wall_time(first + intervals.offset[0])
+            if horizon.zone:
+                begins = wall_time(first).replace(tzinfo=UTC).astimezone(horizon.zone)
+            day = (begins - timedelta(seconds=1)).date() + timedelta(days=1)
+            start = datetime.combine(day, time(), None if horizon.timezone else horizon.zone)
+            first = first_instant(profile, horizon.model_copy(update={"start": start}))
+        steps = int((last - first) / horizon.step_seconds + 1e-6)
+        if not 1 <= steps <= MAX_STEPS:
+            message = f"covers {max(steps, 0):,} steps from its first midnight"
+            raise profile.column.error(message, f"Use a file with 1 to {MAX_STEPS:,}.")
+        span = horizon.model_copy(update={"start": start, "steps": steps})
+        return span, self.on(span).read(spec, folder)
+
+    def _once(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._known:
+            self._known[key] = make()
+        made: T = self._known[key]
+        return made
+
+    def _source(self, spec: FileSeries, folder: Path) -> Source:
+        path = locate(spec.file, folder)
+        return self._once(path, lambda: Source(path))
+
+    def _profile(self, spec: FileSeries, folder: Path, asker: str = "") -> Profile:
+        horizon, quantity = self.horizon, units.quantity_of(asker, spec.column)
+        key = (self._source(spec, folder), spec.model_dump_json(), horizon.start is None, quantity)
+        column = self._once(key, lambda: self._column(spec, folder, quantity))
+        placing = (horizon.zone, horizon.step_hours, anchor(column.timing, horizon))
+        return self._once((key, placing), lambda: build_profile(column, spec, horizon))
+
+    def _table(self, spec: FileSeries, folder: Path) -> Table:
+        source, names = self._source(spec, folder), names_of(spec)
+        sheets = source.sheets([*map(str, names), *spec.where])
+        # In a file with one plain table, every column shares the search and the stamps.
+        key = (*sheets, spec.sheet)
+        known: Table | None = self._known.get(key)
+        if known and len(sheets) == 1 and all(map(known.has, names)):
+            return known
+        table = find_table(source.path, sheets, names, spec.sheet)
+        if len(table.titles) + len(table.rows) + 1 == len(table.sheet.rows):
+            self._known[key] = table
+        return table
+
+    def _column(self, spec: FileSeries, folder: Path, quantity: units.Quantity) -> Column:
+        whole, dated = self._table(spec, folder), self.horizon.start is not None
+        rows = spec.model_dump_json(include={"block", "where"})
+        table = self._once((whole, rows), lambda: select(whole, spec))
+        values = read_values(table, spec)
+        times = spec.model_dump_json(exclude={"file", "column", "scale", "unit", "decimal", "gaps"})
+        timing = self._once(
+            (table, times, dated), lambda: find_timing(table, spec, values, dates_matter=dated)
+        )
+        sheets = self._source(spec, folder).sheets() if whole.sheet.name else ()
+        return with_unit(assemble(table, spec, values, timing), whole, sheets, quantity)
+
+
+def _notes(profile: Profile, horizon: Horizon) -> tuple[str, ...]:
+    column = profile.column
+    if column.timing is None:
+        return ()
+    notes = list(column.timing.notes)
+    if column.unreadable:
+        first = column.source.lines[column.unreadable[0]]
+        notes.append(
+            f"rows without a time stamp are left out: {len(column.unreadable)}, from row {first}"
+        )
+    if profile.intervals.copies:
+        notes.append("rows that repeat another in full count once")
+    if horizon.start and not horizon.zone and not np.isnan(column.timing.stamps.offset).all():
+        notes.append("the case has no `timezone`, so its start is read on the file's clock")
+    return tuple(notes)

@@ -1,0 +1,92 @@
+"""One LP for all coalitions: a hub leaves by having its trades fixed at zero.
+
+From one coalition to its neighbour the simplex method needs few steps, and the cuts found for
+one coalition serve all the others.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hubpact_core.arrays import Floats, Mask
+from hubpact_core.case.public import PublicCase
+from hubpact_core.model.hub import HubModel
+from hubpact_core.solver.integer import Solver
+from hubpact_core.solver.linear import Solution
+from hubpact_core.solver.program import Program
+from hubpact_planner.central.model import join
+
+_NODES = 40
+_DEEP_CUT = 1e-5
+
+
+class Walk(Solver):
+    """For hubs without on/off decisions. Costs and rules count for the members only."""
+
+    def __init__(self, case: PublicCase, models: Mapping[str, HubModel]) -> None:
+        self.model = join(case, models)
+        super().__init__(self.model.program)
+        self._hubs = list(models)
+        self._offsets = np.array([model.program.offset for model in models.values()])
+        self._owner = np.full(self.program.size, len(models))
+        for at, columns in enumerate(self.model.columns.values()):
+            self._owner[columns] = at
+        self._nettable = self.program.either_or[_nettable(self.program), 1:].T
+        self._inside = np.ones(len(models), dtype=bool)
+        self.prices = np.zeros(self.model.trades.shape)
+        """Of the last coalition's relaxation."""
+
+    def value(self, members: tuple[str, ...], gap: float) -> Solution | None:
+        """The members' cost, proven within `gap`; None if a short search does not prove that."""
+        inside = np.isin(self._hubs, members)
+        self.reset_bounds(self.model.trades[inside & ~self._inside].ravel())
+        self.set_bounds(self.model.trades[self._inside & ~inside].ravel(), 0.0, 0.0)
+        self._inside = inside
+        if (root := self.relax()) is None:
+            return None
+        self.prices = self.model.prices(self.row_prices())
+        slack = gap * abs(root.cost)
+        best, bound = self.explore(root, slack, _NODES)
+        if best is None or best.cost - bound > slack:
+            return None
+        return Solution(best.values, best.cost, min(bound, best.cost))
+
+    def solve(self) -> Solution | None:
+        if (solution := super().solve()) is None:
+            return None
+        values = solution.values
+        values[self._nettable] -= values[self._nettable].min(axis=0)
+        by_hub = np.bincount(self._owner, self.program.cost * values)[: len(self._hubs)]
+        cost = float((by_hub + self._offsets)[self._inside].sum())
+        values[~np.append(self._inside, True)[self._owner]] = 0.0
+        return Solution(values, cost, cost - self._unresolved)
+
+    def strengthen(self, values: Floats) -> bool:
+        """Cuts for the rules that are broken now; those of absent hubs can wait."""
+        if not (broken := self.broken(values)).any():
+            return False
+        cuts = self._covers().broken(values, broken & self.enforced, _DEEP_CUT * self.power_scale)
+        if len(cuts):
+            self.add_cuts(cuts)
+        return self.enforce(broken) or len(cuts) > 0
+
+
+def _nettable(program: Program) -> Mask:
+    """The rules whose flows can both be lowered by one amount at no cost, breaking no row.
+
+    Load that is shifted up and down in one step is the common case.
+    """
+    from scipy import sparse
+
+    rows, (_, first, second) = program.rows, program.either_or.T
+    matrix = sparse.csc_array((rows.value, (rows.row, rows.column)), (len(rows), program.size))
+    change = (-matrix[:, first] - matrix[:, second]).tocoo()
+    limit = np.where(change.data > 0, rows.upper[change.row], rows.lower[change.row])
+    harmless = program.cost[first] + program.cost[second] >= 0
+    harmless[change.col[(change.data != 0) & np.isfinite(limit)]] = False
+    # A flow in two such rules could be lowered twice, below zero.
+    uses = np.bincount(np.append(first[harmless], second[harmless]), minlength=program.size)
+    free = (uses <= 1) & (program.lower == 0)
+    return np.asarray(harmless & free[first] & free[second])

@@ -1,0 +1,1 @@
+"""The sharing rules, one in each file."""

@@ -1,0 +1,1 @@
+"""What coalitions cost: all of them, or a sample."""
