@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from hubpact_agents import tuning
+from hubpact_agents.best_response import BestResponse
 from hubpact_agents.delivery import UNPROVEN, Delivered, Delivery
-from hubpact_agents.lane import Lane
 from hubpact_agents.markets import hub_in_market, joined, separate_markets
 from hubpact_agents.penalty import PenalisedSolver, solver_for_any_trade
-from hubpact_agents.quoting import Quoter
 from hubpact_agents.restrictions import Restrictions
+from hubpact_agents.trial import Trial
 from hubpact_core.arrays import Floats, Indices, Mask
 from hubpact_core.case.hub import Hub
 from hubpact_core.case.periods import slot_hours
@@ -21,7 +22,7 @@ from hubpact_core.errors import HubpactError
 from hubpact_core.model.headroom import enveloped
 from hubpact_core.model.hub import HubModel, build_hub
 from hubpact_core.protocol.messages import (
-    MOST_LANES,
+    MOST_TRIALS,
     Answer,
     Answers,
     Bound,
@@ -93,11 +94,11 @@ class Agent:
         """The same hub, kept to an envelope on the feeder and trading room as well."""
         if envelope is None:
             return self
-        twin = self._enveloped
-        if twin is None or twin._outer is None or not envelope.same_terms(twin._outer[1]):
-            self._enveloped = twin = Agent(self.name, self.hub, self.case)
-            twin._outer, twin.markets = (self, envelope), self.markets
-        return twin
+        limited = self._enveloped
+        if limited is None or limited._outer is None or not envelope.same_terms(limited._outer[1]):
+            self._enveloped = limited = Agent(self.name, self.hub, self.case)
+            limited._outer, limited.markets = (self, envelope), self.markets
+        return limited
 
     def in_market(self, number: int | None) -> Agent:
         """The same hub in one of its `markets`, or in all of them if None."""
@@ -124,23 +125,23 @@ class Agent:
         return joined(self.markets, parts)
 
     def _reset(self) -> None:
-        self._lanes: dict[int, Lane] = {}
+        self._trials: dict[int, Trial] = {}
         self._reach: dict[int, Floats] = {}
-        """The trade limits that hold in each lane."""
+        """The trade limits that hold in each trial."""
         self._widest = 0.0
-        """The most that the coordinator has named as any lane's reach."""
+        """The most that the coordinator has named as any trial's reach."""
         self._first: dict[bytes, PenalisedSolver] = {}
         """The first solver made for each reach."""
         self._restrictions = Restrictions()
-        vars(self).pop("_quoter", None)
+        vars(self).pop("_response", None)
 
     @cached_property
     def _delivery(self) -> Delivery:
         return Delivery(self.name, self.hub, self.case, self.model)
 
     @cached_property
-    def _quoter(self) -> Quoter:
-        return Quoter(self.model)
+    def _response(self) -> BestResponse:
+        return BestResponse(self.model)
 
     @cached_property
     def _traded(self) -> Mask:
@@ -174,30 +175,32 @@ class Agent:
         match question:
             case Signal():
                 return self._offer(question)
-            case Propose(lane=lane, kind=kind):
-                return self._lane(lane).split() if kind == "split" else self._lane(lane).vary()
+            case Propose(lane=trial, kind=kind):
+                return self._trial(trial).split() if kind == "split" else self._trial(trial).vary()
             case Quote():
                 return self._bound(question)
-            case Check(lane=lane):
-                last = self._lane(lane).last
+            case Check(lane=trial):
+                last = self._trial(trial).last
                 return self._confirmation(self._delivery.as_offered(last.values) if last else None)
             case Confirm(trade=trade):
                 return self._confirmation(self._best_for(trade))
 
-    def _lane(self, number: int) -> Lane:
-        if number not in self._lanes:
-            raise HubpactError(f"The hub has had no signal for lane {number}.")
-        return self._lanes[number]
+    def _trial(self, number: int) -> Trial:
+        if number not in self._trials:
+            raise HubpactError(f"The hub has had no signal for trial {number}.")
+        return self._trials[number]
 
-    def _lane_within(self, signal: Signal, reach: Floats) -> Lane:
-        """The signal's lane, with these trade limits."""
+    def _trial_within(self, signal: Signal, reach: Floats) -> Trial:
+        """The signal's trial, with these trade limits."""
         number, key = signal.lane, reach.tobytes()
-        if not 0 <= number < MOST_LANES:
-            raise HubpactError(f"A hub keeps at most {MOST_LANES} lanes, and {number} is not one.")
-        if number in self._lanes and np.array_equal(reach, self._reach[number]):
-            return self._lanes[number]
+        if not 0 <= number < MOST_TRIALS:
+            raise HubpactError(
+                f"A hub keeps at most {MOST_TRIALS} trials, and {number} is not one."
+            )
+        if number in self._trials and np.array_equal(reach, self._reach[number]):
+            return self._trials[number]
         if key in self._first:
-            solver = self._first[key].twin()  # It inherits the cuts and the basis.
+            solver = self._first[key].clone()  # It inherits the cuts and the basis.
         else:
             model = self.model.trading_up_to(reach)
             plain = solver_for_any_trade(model, signal.prices * self._hours)
@@ -205,10 +208,10 @@ class Agent:
             before = reach if signal.stance == "relax" else self._reach.get(number, reach)
             widened = (reach[self._traded] / before[self._traded]).max(initial=1.0)
             solver = self._first[key] = PenalisedSolver(plain, self._columns, span, widened)
-        if number in self._lanes:
-            self._lanes[number].move_to(solver)
+        if number in self._trials:
+            self._trials[number].move_to(solver)
         self._reach[number] = reach
-        return self._lanes.setdefault(number, Lane(solver, self._restrictions))
+        return self._trials.setdefault(number, Trial(solver, self._restrictions))
 
     def _offer(self, signal: Signal) -> Answer:
         limits = self.model.limits
@@ -218,35 +221,35 @@ class Agent:
         reach = np.where(reach > 0, np.minimum(reach, limits), limits)
         friction = np.zeros_like(signal.weight) if signal.friction is None else signal.friction
         while True:
-            lane = self._lane_within(signal, reach)
-            lane.solver.aim(
+            trial = self._trial_within(signal, reach)
+            trial.solver.aim(
                 self._per_slot(signal.prices),
                 signal.target[self._traded].ravel(),
                 self._per_slot(signal.weight),
                 self._per_slot(friction),
             )
-            if (solution := lane.answer(signal)) is not None:
+            if (solution := trial.answer(signal)) is not None:
                 break
             if (reach == limits).all():
                 return Refusal()
             # A refusal rules a branch out, so it must hold for the hub's true limits.
-            reach = np.minimum(30 * reach, limits)
+            reach = np.minimum(tuning.REFUSAL_WIDENING * reach, limits)
         values = solution.values
-        decided = not len(lane.solver.fractional(values))
+        decided = not len(trial.solver.fractional(values))
         return Offer(
             trade=values[self.model.trades],
             cost=self.model.cost(values),
             decided=decided,
-            deliverable=decided and not lane.solver.broken(values).any(),
-            commitment=lane.commitment() if signal.stance == "commit" else None,
+            deliverable=decided and not trial.solver.broken(values).any(),
+            commitment=trial.commitment() if signal.stance == "commit" else None,
         )
 
     def _bound(self, quote: Quote) -> Answer:
         revenue = quote.prices * self._hours
         held = list(self._restrictions.bounds(quote.restrictions))
-        solver = self._quoter.solver_at(revenue, held)
+        solver = self._response.solver_at(revenue, held)
         self._restrictions.impose(solver, quote.restrictions)
-        arbitrage = self._quoter.arbitrage(revenue, held, self._widest or np.inf)
+        arbitrage = self._response.arbitrage(revenue, held, self._widest or np.inf)
         found = (
             solver.relax()
             if quote.slack is None or arbitrage

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hubpact_agents import tuning
 from hubpact_core.arrays import Floats
 from hubpact_core.case.hub import Hub
 from hubpact_core.case.public import PublicCase
@@ -16,9 +17,6 @@ from hubpact_core.solver.curves import on_curves
 from hubpact_core.solver.integer import HUB_NODES, Solver
 from hubpact_core.solver.linear import Solution
 
-GAP = 1e-5
-GAP_WITH_PERIODS = 1e-4
-"""Scenarios and sizes tie many days into one MILP, whose last digits take too long to prove."""
 _REMEMBERED = 16
 UNPROVEN = 1e18
 """Stands for no bound, as messages hold finite numbers only."""
@@ -46,7 +44,11 @@ class Delivery:
             if len(self._plans) > _REMEMBERED:
                 del self._plans[list(self._plans)[1]]  # The first is the plan alone.
             solver = Solver(self.model.delivering(trade))
-            gap = GAP if len(self.model.decisions) == 1 else GAP_WITH_PERIODS
+            gap = (
+                tuning.DELIVERY_GAP
+                if len(self.model.decisions) == 1
+                else tuning.DELIVERY_GAP_WITH_PERIODS
+            )
             best = self._verified(on_curves(solver, solver.optimise(gap, nodes=HUB_NODES)))
             self._plans[key] = _unless_beaten(best, self._offered.get(key), gap)
         return self._plans[key]

@@ -10,16 +10,11 @@ import math
 
 import numpy as np
 
+from hubpact_agents import tuning
 from hubpact_core.arrays import Floats, Indices
 from hubpact_core.model.hub import HubModel
 from hubpact_core.solver.integer import Solver
 from hubpact_core.solver.program import Rows, indices
-
-SEGMENTS = 10
-GROWTH = 2.4
-"""Each segment ends this much further from the target than the one before."""
-_TIE = 1e-4
-"""A cost on either-or flows, 1e-5 of a typical price, so that none is used both ways for free."""
 
 
 def solver_for_any_trade(model: HubModel, revenue: Floats) -> Solver:
@@ -36,7 +31,7 @@ class PenalisedSolver(Solver):
         Where it has been `widened` by some factor, more segments keep the finest one as it was.
         """
         program, count = plain.program, len(trades)
-        pieces = SEGMENTS + math.ceil(math.log(widened, GROWTH))
+        pieces = tuning.SEGMENTS + math.ceil(math.log(widened, tuning.SEGMENT_GROWTH))
         segments = program.size + np.arange(count * 2 * pieces).reshape(count, 2 * pieces)
         signs = np.append(1.0, np.repeat([-1.0, 1.0], pieces))
         rows = Rows(
@@ -52,19 +47,21 @@ class PenalisedSolver(Solver):
         self._rows = indices(len(program.rows) + np.arange(count))
         self._slopes = np.zeros(segments.size)
         flows = indices(np.unique(program.either_or[:, 1:]))
-        self.set_costs(flows, program.cost[flows] + _TIE * self.cost_scale / self.power_scale)
+        self.set_costs(
+            flows, program.cost[flows] + tuning.TIE_BREAK * self.cost_scale / self.power_scale
+        )
         # The segments span `reach`, and the last one has no end.
-        ends = reach[:, None] * GROWTH ** np.arange(1.0 - pieces, 1.0)
+        ends = reach[:, None] * tuning.SEGMENT_GROWTH ** np.arange(1.0 - pieces, 1.0)
         widths = np.diff(ends, prepend=0.0)
         self._middles = np.tile(ends - widths / 2, 2)
         widths[:, -1] = np.inf
         self.set_bounds(self._segments, 0.0, np.tile(widths, 2).ravel())
 
-    def aim(self, revenue: Floats, target: Floats, weight: Floats, friction: Floats) -> None:
+    def aim(self, revenue: Floats, target: Floats, rho: Floats, friction: Floats) -> None:
         """Set what each trade earns per kW, its target, and the penalty for missing that."""
         self.set_costs(self._trades, -revenue)
         self.set_row_bounds(self._rows, target, target)
-        slopes = (friction[:, None] + weight[:, None] * self._middles).ravel()
+        slopes = (friction[:, None] + rho[:, None] * self._middles).ravel()
         changed = slopes != self._slopes
         if changed.any():
             self.set_costs(self._segments[changed], slopes[changed])

@@ -25,7 +25,7 @@ from hubpact_coordinator.agreement import (
     total_emissions,
 )
 from hubpact_coordinator.negotiator import Negotiator
-from hubpact_coordinator.network.room import RoomExchange
+from hubpact_coordinator.network.headroom import HeadroomExchange
 from hubpact_core.case.markets import Market, markets_of
 from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue
@@ -173,7 +173,7 @@ class ByMarket:
                 name: each.model_copy(
                     update={"slopes": each.slopes[market.slots], "spare": each.spare[market.slots]}
                 )
-                if isinstance(each, RoomExchange)
+                if isinstance(each, HeadroomExchange)
                 else each
                 for name, each in case.exchange.items()
             }

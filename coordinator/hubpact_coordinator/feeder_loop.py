@@ -11,7 +11,7 @@ from hubpact_coordinator.agreement import Account, Agreement, Planner, Progress
 from hubpact_coordinator.network.feeder.cuts import Cuts
 from hubpact_coordinator.network.feeder.outcome import FeederOutcome, Room
 from hubpact_coordinator.network.feeder.study import FeederStudy
-from hubpact_coordinator.network.room import RoomExchange
+from hubpact_coordinator.network.headroom import HeadroomExchange
 from hubpact_core.arrays import Floats
 from hubpact_core.case.public import PublicCase
 from hubpact_core.envelope import HEADROOM, UNLIMITED, Envelope
@@ -19,7 +19,7 @@ from hubpact_core.errors import HubpactError, InfeasibleError
 
 MOST_NEGOTIATIONS = 30
 _KINDS = len(HEADROOM)
-Terms = tuple[RoomExchange, dict[str, Envelope]]
+Terms = tuple[HeadroomExchange, dict[str, Envelope]]
 
 
 class FeederLoop:
@@ -107,7 +107,7 @@ class FeederLoop:
             hub: Envelope(low.reshape(shape), high.reshape(shape), reach, trading, nothing)
             for hub, low, high in zip(self.case.hubs, floor.T, ceiling.T, strict=True)
         }
-        return RoomExchange(hubs=self.case.hubs, slopes=slopes, spare=spare), envelopes
+        return HeadroomExchange(hubs=self.case.hubs, slopes=slopes, spare=spare), envelopes
 
     def _try(self, terms: Terms) -> Agreement | None:
         try:
@@ -144,7 +144,7 @@ class FeederLoop:
         self,
         last: Agreement,
         outcome: FeederOutcome,
-        exchange: RoomExchange,
+        exchange: HeadroomExchange,
         envelopes: dict[str, Envelope],
     ) -> Agreement:
         """In the case's own carriers, and with the bound that holds whatever the cuts left out."""
@@ -177,7 +177,7 @@ class FeederLoop:
 
 
 def _within(
-    planner: Planner, case: PublicCase, exchange: RoomExchange, envelopes: dict[str, Envelope]
+    planner: Planner, case: PublicCase, exchange: HeadroomExchange, envelopes: dict[str, Envelope]
 ) -> Planner:
     exchanges = {**case.exchange, **dict.fromkeys(HEADROOM, exchange)}
     return planner.within(case.model_copy(update={"exchange": exchanges}), envelopes)
@@ -188,7 +188,7 @@ def with_room(planner: Planner, case: PublicCase, grand: Agreement) -> tuple[Pla
     if grand.feeder is None or grand.feeder.room is None:
         return planner, grand
     room, envelopes = grand.feeder.room, grand.feeder.envelopes
-    exchange = RoomExchange(hubs=grand.hubs, slopes=room.slopes, spare=room.spare)
+    exchange = HeadroomExchange(hubs=grand.hubs, slopes=room.slopes, spare=room.spare)
     reach = [[envelope.reach] * _KINDS for envelope in envelopes.values()]
     return _within(planner, case, exchange, envelopes), replace(
         grand,

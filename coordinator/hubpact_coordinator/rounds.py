@@ -11,7 +11,17 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Protocol, TypeVar
 
 from hubpact_core.errors import HubpactError
-from hubpact_core.protocol.messages import Answer, Answers, Hubs, Question, Questions, Reply
+from hubpact_core.protocol.messages import (
+    Answer,
+    Answers,
+    Hubs,
+    Open,
+    Opening,
+    Question,
+    Questions,
+    Refusal,
+    Reply,
+)
 
 T = TypeVar("T")
 Message = TypeVar("Message", bound=Reply)
@@ -20,8 +30,8 @@ Talk = Generator[Mapping[str, Question], Mapping[str, Answer], T]
 
 
 class Source(Protocol):
-    def start(self, lane: int) -> Talk[None] | None:
-        """A trial for a free lane, if there is one worth making now."""
+    def start(self, trial: int) -> Talk[None] | None:
+        """A trial under this free number, if there is one worth making now."""
         ...
 
     @property
@@ -30,31 +40,48 @@ class Source(Protocol):
         ...
 
 
+class DeadEndError(Exception):
+    """A hub has no plan within the trial's restrictions."""
+
+
+def ask_all(questions: Mapping[str, Question], kind: type[Message]) -> Talk[list[Message]]:
+    """One round in which every hub must have an answer of this kind."""
+    answers = yield questions
+    if any(isinstance(answer, Refusal) for answer in answers.values()):
+        raise DeadEndError
+    return [expect(kind, hub, answers[hub]) for hub in questions]
+
+
 def expect(kind: type[Message], hub: str, reply: Reply) -> Message:
     if not isinstance(reply, kind):
         raise HubpactError(f"Hub {hub} sent {type(reply).__name__} in place of {kind.__name__}.")
     return reply
 
 
+def open_hubs(hubs: Hubs, opens: Mapping[str, Open]) -> dict[str, Opening]:
+    replies = hubs.ask(opens)
+    return {hub: expect(Opening, hub, replies[hub]) for hub in opens}
+
+
 def converse(
-    hubs: Hubs, sources: Sequence[Source], lanes: int, after_round: Callable[[], None]
+    hubs: Hubs, sources: Sequence[Source], trials: int, after_round: Callable[[], None]
 ) -> None:
-    """Run the sources' trials, `lanes` at a time, until none is left."""
+    """Run the sources' trials, so many at a time, until none is left."""
     running: dict[int, tuple[Source, Talk[None], Mapping[str, Question]]] = {}
     while True:
-        running = {lane: each for lane, each in running.items() if not each[0].finished}
-        free = [lane for lane in range(lanes) if lane not in running]
+        running = {trial: each for trial, each in running.items() if not each[0].finished}
+        free = [trial for trial in range(trials) if trial not in running]
         for source in sources:
             while free and not source.finished and (talk := source.start(free[0])):
                 running[free.pop(0)] = source, talk, next(talk)
         if not running:
             return
-        answers = _ask(hubs, {lane: questions for lane, (_, _, questions) in running.items()})
-        for lane, (source, talk, _) in list(running.items()):
+        answers = _ask(hubs, {trial: questions for trial, (_, _, questions) in running.items()})
+        for trial, (source, talk, _) in list(running.items()):
             try:
-                running[lane] = source, talk, talk.send(answers[lane])
+                running[trial] = source, talk, talk.send(answers[trial])
             except StopIteration:
-                del running[lane]
+                del running[trial]
         after_round()
 
 
@@ -73,15 +100,15 @@ def _ask(
     hubs: Hubs, questions: Mapping[int, Mapping[str, Question]]
 ) -> dict[int, dict[str, Answer]]:
     by_hub: dict[str, dict[int, Question]] = defaultdict(dict)
-    for lane, of_lane in questions.items():
-        for hub, question in of_lane.items():
-            by_hub[hub][lane] = question
+    for trial, of_trial in questions.items():
+        for hub, question in of_trial.items():
+            by_hub[hub][trial] = question
     replies = hubs.ask({hub: Questions(tuple(asked.values())) for hub, asked in by_hub.items()})
     answers: dict[int, dict[str, Answer]] = defaultdict(dict)
     for hub, asked in by_hub.items():
         items = expect(Answers, hub, replies[hub]).items
         if len(items) != len(asked):
             raise HubpactError(f"Hub {hub} gave {len(items)} answers to {len(asked)} questions.")
-        for lane, answer in zip(asked, items, strict=True):
-            answers[lane][hub] = answer
+        for trial, answer in zip(asked, items, strict=True):
+            answers[trial][hub] = answer
     return answers

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from hubpact_agents import agent
-from hubpact_coordinator import negotiation, negotiator
+from hubpact_coordinator import history, tuning
 from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.case.load import load_case
 from hubpact_core.errors import InfeasibleError
@@ -123,7 +123,7 @@ def test_units_do_not_matter(power, money):
 
 @pytest.mark.parametrize(("hubs", "tolerance"), [(4, 2e-3), (12, 1e-2), (np.inf, 1e-2)])
 def test_coalitions_are_valued_within_their_proven_gaps(monkeypatch, hubs, tolerance):
-    monkeypatch.setattr(negotiator, "EFFORTS", {np.inf: negotiator.EFFORTS[hubs]})
+    monkeypatch.setattr(tuning, "COALITION_EFFORTS", {np.inf: tuning.COALITION_EFFORTS[hubs]})
     case = load_case(random_community(2))
     coalitions = [c for size in (2, 3) for c in itertools.combinations(case.hubs, size)]
     values = {}
@@ -160,7 +160,7 @@ def test_a_time_limit_returns_the_best_plan_so_far_with_a_true_bound(monkeypatch
         monotonic = itertools.count().__next__
 
     optimum = agree(random_community(1), "central").cost
-    monkeypatch.setattr(negotiation, "time", Clock)
+    monkeypatch.setattr(history, "time", Clock)
     agreement = agree(random_community(1), gap=0.0, time_limit=limit)
     assert agreement.status == "time_limit"
     assert -np.inf < agreement.lower_bound <= optimum

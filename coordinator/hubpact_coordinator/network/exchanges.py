@@ -16,8 +16,8 @@ from hubpact_core.case.exchange import Exchange
 from hubpact_core.envelope import HEADROOM
 
 if TYPE_CHECKING:
+    from hubpact_coordinator.network.headroom import HeadroomLimits
     from hubpact_coordinator.network.links import Links, Rows
-    from hubpact_coordinator.network.room import RoomLimits
 
 TOLERANCE = 1e-6
 """The mismatch allowed in a step, as a share of the carrier's smallest trade limit."""
@@ -52,13 +52,13 @@ class Network:
         self.barred = tuple(barred)
         for way in barred:
             self._links[way.carrier].bar(way.slot, way.column)
-        self._room: RoomLimits | None = None
+        self._headroom: HeadroomLimits | None = None
         self._energy = len(self.carriers)
         if self.carriers[-len(HEADROOM) :] == HEADROOM:
-            from hubpact_coordinator.network import room
+            from hubpact_coordinator.network import headroom
 
-            if isinstance(terms := exchanges[HEADROOM[0]], room.RoomExchange):
-                self._room = room.RoomLimits(terms, hubs)
+            if isinstance(terms := exchanges[HEADROOM[0]], headroom.HeadroomExchange):
+                self._headroom = headroom.HeadroomLimits(terms, hubs)
                 self._energy -= len(HEADROOM)
         self.pooled = np.array(
             [i < self._energy and i not in self._links for i in range(len(self.carriers))], bool
@@ -75,9 +75,9 @@ class Network:
         targets = _project_on_pools(wanted, weights)
         for index, links in self._links.items():
             targets[:, index] = links.project(wanted[:, index], weights[:, index])
-        if self._room:
+        if self._headroom:
             room = np.s_[:, self._energy :]
-            targets[room] = self._room.project(wanted[room], weights[room])
+            targets[room] = self._headroom.project(wanted[room], weights[room])
         return targets
 
     def hold_directions(self) -> bool:
@@ -104,7 +104,7 @@ class Network:
     def bound(self, prices: Floats, limits: Floats) -> float:
         """The least sum(prices * exports) over the relaxed network, with |exports| <= limits."""
         room = np.s_[:, self._energy :]
-        return (self._room.bound(prices[room], limits[room]) if self._room else 0.0) + sum(
+        return (self._headroom.bound(prices[room], limits[room]) if self._headroom else 0.0) + sum(
             (self._links[index].bound if index in self._links else _pool_bound)(
                 prices[:, index], limits[:, index]
             )
@@ -117,17 +117,16 @@ class Network:
 
     def violations(self, trades: Floats, limits: Floats) -> list[str]:
         """One line for each carrier whose trades the network cannot carry."""
-        found = []
+        found, allowed = [], allowed_mismatch(trades, limits)
         for index, carrier in enumerate(self.carriers[: self._energy]):
-            exports, limit = trades[:, index], limits[:, index]
+            exports = trades[:, index]
             if not np.isfinite(exports).all():
                 found.append(f"{carrier}: a trade is not a finite number")
                 continue
             links = self._links.get(index)
             left = links.mismatch(exports) if links else exports.sum(axis=0, keepdims=True)
             missed = np.abs(left).sum(axis=0)
-            smallest = limit[limit > 0].min() if limit.any() else 0.0
-            broken = missed > max(TOLERANCE * smallest, 1e-9 * np.abs(exports).max(), 1e-12)
+            broken = missed > allowed[index]
             if broken.any():
                 slot = int(missed.argmax())
                 place = links.nodes[np.abs(left[:, slot]).argmax()] if links else "the pool"
@@ -135,8 +134,8 @@ class Network:
                     f"{carrier}: trades are not carried in {broken.sum()} of {len(broken)} steps; "
                     f"the worst is step {slot}, off by {missed[slot]:.6g} kW at {place}"
                 )
-        if self._room:
-            over = self._room.overdrawn(trades[:, self._energy :])
+        if self._headroom:
+            over = self._headroom.overdrawn(trades[:, self._energy :])
             if not over.max() <= TOLERANCE * limits[:, self._energy :].min():
                 found.append(
                     f"the feeder is overdrawn by {over.max():.6g} kW at step {over.argmax()}"
@@ -162,9 +161,16 @@ class Network:
             supply = np.inf if limits is None else limits[:, index].sum()
             block = self._links[index].rows(supply) if index in self._links else pool
             blocks.append((block.repeated(slots), exports[:, index].ravel()))
-        if self._room:
-            blocks.append((self._room.rows(), exports[:, self._energy :].ravel()))
+        if self._headroom:
+            blocks.append((self._headroom.rows(), exports[:, self._energy :].ravel()))
         return Rows.joined(blocks, exports.size)
+
+
+def allowed_mismatch(trades: Floats, limits: Floats) -> Floats:
+    """For each carrier, the kW by which its trades may fail to match in a step."""
+    smallest = np.where(limits > 0, limits, limits.max(axis=0)).min(axis=0)
+    rounding = 1e-9 * np.abs(trades).max(axis=(0, 2), initial=0.0)
+    return np.asarray(np.maximum(TOLERANCE * smallest, rounding).clip(min=1e-12))
 
 
 def _project_on_pools(wanted: Floats, weights: Floats) -> Floats:

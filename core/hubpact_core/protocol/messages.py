@@ -3,8 +3,8 @@
 Arrays have a row for each exchanged carrier and a column for each slot. Trades are net exports in
 kW and prices are currency per kWh. No message has a field for a load, a device or its schedule.
 
-A *lane* is one trial plan, of which a round may carry several. A *restriction* is a serial number
-that a hub has given to some limit on its own decisions; only the hub knows what it stands for.
+A round may carry several *trials*, which `lane` numbers. A *restriction* is a serial number that
+a hub has given to some limit on its own decisions; only the hub knows what it stands for.
 """
 
 from __future__ import annotations
@@ -59,13 +59,13 @@ class Signal:
     prices: Floats
     target: Floats
     weight: Floats
-    """The penalty is weight / 2 * miss^2 + friction * |miss|, for each hour."""
+    """ADMM's rho. The penalty is rho / 2 * miss^2 + friction * |miss|, for each hour."""
     friction: Floats | None = None
     restrictions: tuple[int, ...] = ()
     seed: int = 0
-    """With `relax`: other than 0, it shuffles the order in which the lane narrows."""
+    """With `relax`: other than 0, it shuffles the order in which the trial narrows."""
     reach: Floats | None = None
-    """The trade limits that hold in this lane from now on, if they are below the hub's own."""
+    """The trade limits that hold in this trial from now on, if they are below the hub's own."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Offer:
 
 @dataclass(frozen=True)
 class Propose:
-    """Name restrictions worth trying from a lane's last answer.
+    """Name restrictions worth trying from a trial's last answer.
 
     split: two that between them leave no plan out, but rule out that answer.
     vary: commitments next to the one it holds.
@@ -97,7 +97,7 @@ class Propose:
 class Proposal:
     restrictions: tuple[int, ...]
     losses: tuple[float, ...]
-    """What each would cost the hub under the lane's last signal."""
+    """What each would cost the hub under the trial's last signal."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Bound:
 
 @dataclass(frozen=True)
 class Check:
-    """Verify the plan behind a lane's last offer."""
+    """Verify the plan behind a trial's last offer."""
 
     lane: int
 
@@ -162,7 +162,7 @@ Answer = Offer | Proposal | Bound | Confirmation | Refusal
 
 @dataclass(frozen=True)
 class Questions:
-    """One round's questions to a hub, one for each lane that has any."""
+    """One round's questions to a hub, one for each trial that has any."""
 
     items: tuple[Question, ...]
 
@@ -174,7 +174,7 @@ class Answers:
 
 Request = Open | Questions | Question
 Reply = Opening | Answers | Answer
-MOST_LANES = 16
+MOST_TRIALS = 16
 
 
 class Hubs(Protocol):

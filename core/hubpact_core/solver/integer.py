@@ -56,7 +56,7 @@ class Solver(Relaxation):
         self._rules = program.either_or.T.astype(np.intp, order="C")
         self.enforced = np.zeros(rules, dtype=bool)
         """The either-or rules that have entered the solver."""
-        # Found on first need, and once for all twins and extensions of a program.
+        # Found on first need, and once for all clones and extensions of a program.
         self._covers: Callable[[], Covers] = (
             like._covers if isinstance(like, Solver) else cache(lambda: Covers(program))
         )
@@ -97,7 +97,11 @@ class Solver(Relaxation):
     def fractional(self, values: Floats) -> Indices:
         """The switches that are not whole numbers."""
         switches, tolerance = self.program.switches, self.program.integrality_tolerance
-        return switches[doubt_of(values.take(switches)) > tolerance] if len(switches) else switches
+        return (
+            switches[fractionality(values.take(switches)) > tolerance]
+            if len(switches)
+            else switches
+        )
 
     def hold(self, values: Floats, rules: Mask) -> None:
         """Fix the switches as in `values`, and the given either-or rules to their larger flow."""
@@ -188,7 +192,7 @@ class Solver(Relaxation):
             node = self.untangle(root)
             while node is not None and len(undecided := self.fractional(node.values)):
                 self.release_idle(node.values)
-                order = np.argsort(doubt_of(node.values[undecided]))
+                order = np.argsort(fractionality(node.values[undecided]))
                 clearest = undecided[order[: 1 + len(undecided) // _PLUNGES]]
                 node = self._rounded(clearest, node.values[clearest])
             return node and self._completed(node)
@@ -242,7 +246,7 @@ class Solver(Relaxation):
         switches, fractional = self.program.switches, self.fractional(values)
         if not len(fractional) and not (broken := self.broken(values)).any():
             # A switch that is all but whole can still let a flow through a very large device.
-            fractional = switches[doubt_of(values[switches]) > _EXACT]
+            fractional = switches[fractionality(values[switches]) > _EXACT]
         if len(fractional):
             part = values[fractional] % 1
             column = int(fractional[np.argmin(np.abs(part - 0.5))])
@@ -276,7 +280,7 @@ class Solver(Relaxation):
         return found
 
 
-def doubt_of(values: Floats) -> Floats:
+def fractionality(values: Floats) -> Floats:
     """How far each value is from a whole number."""
     return np.abs(values - np.rint(values))
 

@@ -160,15 +160,19 @@ class Relaxation:
         self._highs.changeColsCost(program.size, indices(np.arange(program.size)), costs)
         self._highs.changeObjectiveOffset(program.offset / self._money)
 
-    def twin(self) -> Self:
+    def clone(self) -> Self:
         """An independent copy that starts from the same rows, bounds and basis."""
-        twin = copy.copy(self)
-        twin.cost, twin.lower, twin.upper = self.cost.copy(), self.lower.copy(), self.upper.copy()
-        twin._place = self._place.copy()
-        twin._start(self._highs.getLp())
+        clone = copy.copy(self)
+        clone.cost, clone.lower, clone.upper = (
+            self.cost.copy(),
+            self.lower.copy(),
+            self.upper.copy(),
+        )
+        clone._place = self._place.copy()
+        clone._start(self._highs.getLp())
         if (basis := self._highs.getBasis()).valid:
-            twin._highs.setBasis(basis)
-        return twin
+            clone._highs.setBasis(basis)
+        return clone
 
     def load_rows(self, wanted: Mask) -> None:
         """Give HiGHS those of these rows of the program that it does not have yet."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hubpact_agents.quoting import Quoter
+from hubpact_agents.best_response import BestResponse
 from hubpact_coordinator.agreement import Account
 from hubpact_core.arrays import Floats
 from hubpact_core.case.hub import Hub
@@ -65,8 +65,8 @@ class Member:
 
     def quotes(self, prices: Sequence[Floats]) -> list[float]:
         """A `price_bound` from the relaxation, for each set of prices."""
-        quoter = Quoter(self.model)
-        solutions = (quoter.solver_at(each).relax() for each in prices)
+        response = BestResponse(self.model)
+        solutions = (response.solver_at(each).relax() for each in prices)
         return [-np.inf if found is None else found.bound for found in solutions]
 
 

@@ -48,9 +48,9 @@ def test_nothing_stays_fixed_after_holding_and_freeing():
     with solver.trial():
         solver.set_bounds(solver.program.switches, 0.0, 0.0)
         assert solver.optimise().cost == approx(600)
-        twin = solver.twin()
+        clone = solver.clone()
     assert solver.optimise().cost == approx(520)
-    assert twin.optimise().cost == approx(600)
+    assert clone.optimise().cost == approx(600)
 
 
 def test_huge_limits_that_stand_for_none_do_not_leak():

@@ -9,7 +9,7 @@ import numpy as np
 
 from hubpact_coordinator.network.feeder.grid import Indices
 from hubpact_coordinator.network.feeder.study import FeederStudy
-from hubpact_coordinator.network.room import nearest
+from hubpact_coordinator.network.headroom import nearest
 from hubpact_core.arrays import Floats
 from hubpact_core.errors import InfeasibleError
 

@@ -20,7 +20,7 @@ from hubpact_core.arrays import Floats, StoredFloats
 from hubpact_core.case.exchange import Exchange
 
 
-class RoomExchange(Exchange):
+class HeadroomExchange(Exchange):
     """Stands in a case's `exchange` under both kinds of room. No file holds one."""
 
     hubs: tuple[str, ...]
@@ -30,10 +30,10 @@ class RoomExchange(Exchange):
     """By slot and limit."""
 
 
-class RoomLimits:
+class HeadroomLimits:
     """Arrays are kW given up, by hub, kind of room and slot."""
 
-    def __init__(self, exchange: RoomExchange, hubs: Sequence[str]) -> None:
+    def __init__(self, exchange: HeadroomExchange, hubs: Sequence[str]) -> None:
         slopes = exchange.slopes[:, :, [exchange.hubs.index(hub) for hub in hubs]]
         kinds = np.stack([slopes.clip(max=0), -slopes.clip(min=0)], axis=-1)
         self._uses = kinds.reshape(*slopes.shape[:2], -1)

@@ -16,7 +16,7 @@ from hubpact_core.solver.integer import Solver
 from hubpact_core.solver.program import Program
 
 
-class Quoter:
+class BestResponse:
     """Prices are what a kW exported earns, by carrier and slot. The true trade limits apply."""
 
     def __init__(self, model: HubModel) -> None:

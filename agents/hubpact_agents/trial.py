@@ -6,24 +6,18 @@ import math
 
 import numpy as np
 
+from hubpact_agents import tuning
 from hubpact_agents.penalty import PenalisedSolver
 from hubpact_agents.restrictions import Restrictions
 from hubpact_core.arrays import Floats, Indices
 from hubpact_core.protocol.messages import Proposal, Signal
 from hubpact_core.solver.curves import with_enough_fuel
-from hubpact_core.solver.integer import HUB_NODES, doubt_of
+from hubpact_core.solver.integer import HUB_NODES, fractionality
 from hubpact_core.solver.linear import Solution
 from hubpact_core.solver.program import indices
 
-COMMIT_GAP = 1e-4
-COMMIT_NODES = 24
-NARROWED_SHARE = 0.3
-"""Holding few rules at a time lets the other hubs react, which found plans 0.05 % cheaper."""
-SPLITS_TRIED = 4
-VARIATIONS_TRIED = 12
 
-
-class Lane:
+class Trial:
     def __init__(self, solver: PenalisedSolver, restrictions: Restrictions) -> None:
         self.solver, self.restrictions = solver, restrictions
         self.last: Solution | None = None
@@ -68,7 +62,7 @@ class Lane:
         if self.last is None:
             return best
         least = 1e-6 * self.solver.cost_scale
-        for column in self._doubts(self.last.values):
+        for column in self._branching_candidates(self.last.values):
             whole = np.floor(self.last.values[column].clip(max=self.solver.upper[column] - 0.5))
             endless = np.full(1, np.inf)
             sides = [(column, -endless, whole), (column, whole + 1, endless)]
@@ -85,11 +79,11 @@ class Lane:
         changes = np.flatnonzero(np.diff(held))
         moves = [(at, held[at + 1]) for at in changes] + [(at + 1, held[at]) for at in changes]
         found = {}
-        for at, toward in moves[:: 1 + len(moves) // (VARIATIONS_TRIED + 1)]:
+        for at, toward in moves[:: 1 + len(moves) // (tuning.NEIGHBOURS_TRIED + 1)]:
             varied = held.copy()
             varied[at] += np.sign(toward - held[at])
             number = self.restrictions.number(switches, varied, varied)
-            if (loss := self._loss((number,))) < self._unbearable:
+            if (loss := self._loss((number,))) < self._infeasible:
                 found[number] = loss
         return Proposal(tuple(found), tuple(found.values()))
 
@@ -98,8 +92,8 @@ class Lane:
         self.restrictions.impose(solver, self._imposed)
         if (root := solver.relax(3)) is None:
             return None
-        slack = max(COMMIT_GAP * abs(root.cost), 1e-6 * solver.cost_scale)
-        found, _ = solver.explore(root, slack, COMMIT_NODES, switches_only=True)
+        slack = max(tuning.COMMIT_GAP * abs(root.cost), 1e-6 * solver.cost_scale)
+        found, _ = solver.explore(root, slack, tuning.COMMIT_NODES, switches_only=True)
         if found is None and solver.is_vast(root):
             found = solver.plunge(root)
         found = found or solver.branch(solver.program.switches, slack, None, np.inf, HUB_NODES)
@@ -112,11 +106,13 @@ class Lane:
         solver.release_idle(values)
         broken = np.flatnonzero(solver.broken(values))
         _, first, second = solver.program.either_or[broken].T
-        doubt = np.minimum(values[first], values[second]) / (values[first] + values[second])
+        distance = np.minimum(values[first], values[second]) / (values[first] + values[second])
         if self._shuffle:
-            doubt = doubt * self._shuffle.lognormal(0.0, 1.0, len(doubt))
+            distance = distance * self._shuffle.lognormal(0.0, 1.0, len(distance))
         clearest = np.zeros_like(solver.enforced)
-        clearest[broken[np.argsort(doubt)[: math.ceil(NARROWED_SHARE * len(broken))]]] = True
+        clearest[broken[np.argsort(distance)[: math.ceil(tuning.NARROWED_SHARE * len(broken))]]] = (
+            True
+        )
         if clearest.any():
             solver.hold_sides(values, clearest)
 
@@ -124,17 +120,17 @@ class Lane:
         """What it holds has left it no plan: decide everything afresh."""
         solver = self.solver
         self.restrictions.impose(solver, self._imposed)
-        if (found := solver.optimise(COMMIT_GAP, nodes=HUB_NODES)) is not None:
+        if (found := solver.optimise(tuning.COMMIT_GAP, nodes=HUB_NODES)) is not None:
             solver.hold(found.values, solver.enforced)
         return found
 
-    def _doubts(self, values: Floats) -> list[Indices]:
+    def _branching_candidates(self, values: Floats) -> list[Indices]:
         """A few undecided switches, spread over the horizon; failing those, a broken rule."""
         solver = self.solver
         if len(undecided := solver.fractional(values)):
-            doubt = doubt_of(values[undecided])
-            undecided = undecided[doubt >= doubt.max() / 2]
-            parts = np.array_split(undecided, min(len(undecided), SPLITS_TRIED))
+            distance = fractionality(values[undecided])
+            undecided = undecided[distance >= distance.max() / 2]
+            parts = np.array_split(undecided, min(len(undecided), tuning.BRANCHES_TRIED))
             return [part[len(part) // 2, None] for part in parts]
         if not solver.broken(values).any():
             return []
@@ -146,8 +142,8 @@ class Lane:
         with self.solver.trial():
             self.restrictions.impose(self.solver, numbers)
             found = self.solver.relax(1)
-        return found.cost - self.last.cost if found and self.last else self._unbearable
+        return found.cost - self.last.cost if found and self.last else self._infeasible
 
     @property
-    def _unbearable(self) -> float:
+    def _infeasible(self) -> float:
         return 1e9 * self.solver.cost_scale

@@ -1,0 +1,39 @@
+"""The record of a negotiation's rounds, and its clock."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+
+from hubpact_coordinator.agreement import Progress, Watcher
+from hubpact_coordinator.branch_and_bound import BranchAndBound
+
+
+class History:
+    def __init__(self, time_limit: float | None, watch: Watcher | None) -> None:
+        self.rounds: list[Progress] = []
+        self._limit, self._watch, self._began = time_limit, watch, time.monotonic()
+
+    def opened(self) -> None:
+        self._add(Progress(1, "alone", None, None, 0.0))
+
+    def record(self, search: BranchAndBound, phase: str | None = None) -> None:
+        """Note a round. After one of the search's own, stop the search if time is up."""
+        if phase is None:
+            search.stopped = self._has_used(1.0)
+        cost, bound = (x if np.isfinite(x) else None for x in (search.cost, search.lower_bound))
+        number, phase = len(self.rounds) + 1, phase or search.phase
+        self._add(Progress(number, phase, cost, bound, search.latest.imbalance))
+
+    def hurry(self) -> bool:
+        """Past half the time limit, rounds that only refine are skipped, to get a plan at all."""
+        return self._has_used(0.5)
+
+    def _has_used(self, share: float) -> bool:
+        return self._limit is not None and time.monotonic() - self._began > share * self._limit
+
+    def _add(self, progress: Progress) -> None:
+        self.rounds.append(progress)
+        if self._watch:
+            self._watch(progress)
