@@ -14,7 +14,7 @@ from hubpact_coordinator.agreement import Progress, SearchOptions, Watcher
 from hubpact_coordinator.service.record import AgreedDay, adapter, recall, store
 from hubpact_coordinator.service.roster import MOST_RESTARTS, Roster
 from hubpact_coordinator.service.session import Session
-from hubpact_core.case.days import Rolling, case_on, days_of, following, seconds_until
+from hubpact_core.case.days import Rolling, case_on, days_of, following, label_of, seconds_until
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.terms import disagreement, fingerprint, terms_of
 from hubpact_core.errors import HubpactError
@@ -103,7 +103,8 @@ class CoordinatorService:
         absent = self._session.absent if self._session else ()
         hubs = {h: "absent" if h in absent else state(p.Party("hub", h)) for h in self.case.hubs}
         settlement = state(p.SETTLEMENT) if self.settings.settle else "not used"
-        return replace(self._status, hubs=hubs, settlement=settlement)
+        date = label_of(self.case, self._days[self._status.day - 1])
+        return replace(self._status, hubs=hubs, settlement=settlement, date=date)
 
     def _run_days(self, done: int) -> None:
         if done:

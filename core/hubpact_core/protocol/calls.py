@@ -7,7 +7,7 @@ it is answered, and a party works on each number once. *Notices* carry the numbe
 from __future__ import annotations
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Literal
 
@@ -16,7 +16,7 @@ from hubpact_core.coalition import CoalitionValue, JointOutcome
 from hubpact_core.envelope import Envelope
 from hubpact_core.limits import MAX_MESSAGE_BYTES
 from hubpact_core.protocol.messages import Reply, Request
-from hubpact_core.wire.codec import Codec, MessageError
+from hubpact_core.wire.codec import OPTIONAL, Codec, MessageError
 
 VERSION = 1
 _HEADER = struct.Struct("!2sHQQ")
@@ -69,6 +69,9 @@ class Rejection:
 class Enquiry:
     """A notice that asks for the status."""
 
+    detailed: bool = field(default=False, metadata=OPTIONAL)
+    """The first release can read only the fields of `Status` that have no default."""
+
 
 @dataclass(frozen=True)
 class Status:
@@ -83,6 +86,25 @@ class Status:
     hubs: dict[str, str]
     """Each is "connected", "not connected" or "absent": left out of that day's plan."""
     settlement: str
+    date: str = field(default="", metadata=OPTIONAL)
+    """The label of `day`: its date, or "day-001" in a case without one."""
+    deadline: float | None = field(default=None, metadata=OPTIONAL)
+    """When the next day to be planned goes on without hubs that are not ready, in Unix time."""
+    last_booked: str = field(default="", metadata=OPTIONAL)
+    """The label of the last day that is in the ledger."""
+    unbooked: tuple[str, ...] = field(default=(), metadata=OPTIONAL)
+    """The labels of the days that are closed, but not yet in the ledger."""
+    absent: dict[str, str] = field(default_factory=dict, metadata=OPTIONAL)
+    """Why each of these members was left out of the latest plan."""
+    never_joined: tuple[str, ...] = field(default=(), metadata=OPTIONAL)
+    """The members that have never reached the coordinator."""
+    lacking_next_key: tuple[str, ...] = field(default=(), metadata=OPTIONAL)
+    """The parties that have not confirmed the key which the coordinator is about to change to."""
+
+    def brief(self) -> Status:
+        """What the first release can read."""
+        work = self.phase, self.day, self.days, self.round, self.gap, self.coalitions
+        return Status(*work, self.hubs, self.settlement)
 
 
 @dataclass(frozen=True)

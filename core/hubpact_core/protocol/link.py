@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import cycle
 from typing import cast, get_args
 
 import zmq
@@ -174,8 +175,10 @@ def enquire(dialling: Dialling, party: p.Party) -> p.Status:
     context = new_context()
     try:
         link = Link(context, dialling, party)
+        # A coordinator of the first release answers only the second kind.
+        enquiries = cycle([p.Enquiry(detailed=True), p.Enquiry()])
         while True:
-            readable = link.socket.poll(round(1000 * link.keep_up(p.Enquiry)))
+            readable = link.socket.poll(round(1000 * link.keep_up(lambda: next(enquiries))))
             if readable and isinstance(status := link.receive(), p.Status):
                 return status
     finally:

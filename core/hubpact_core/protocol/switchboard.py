@@ -200,7 +200,8 @@ class Switchboard:
     def _take(self, sender: p.Party | None, route: bytes, frame: p.Frame) -> None:
         body = frame.body
         if isinstance(body, p.Enquiry):
-            return self._notify(route, self._host.status())
+            status = self._host.status()
+            return self._notify(route, status if body.detailed else status.brief())
         if isinstance(body, p.Hello):
             return self._notify(route, self._greet(sender or body.party, route, body))
         if sender is None or self._routes.get(route) != sender or frame.epoch != self._epoch:
