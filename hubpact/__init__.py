@@ -27,18 +27,18 @@ if TYPE_CHECKING:
     from hubpact.uncertainty import Scenarios as Scenarios
     from hubpact.uncertainty import assess as assess
     from hubpact.uncertainty import scenarios as scenarios
-    from hubpact_core.case.hub import Case as Case
-    from hubpact_core.case.load import load_case as load_case
     from hubpact_core.errors import HubpactError as HubpactError
     from hubpact_core.errors import InfeasibleError as InfeasibleError
     from hubpact_core.errors import InputError as InputError
+    from hubpact_core.hubs.hub import Case as Case
+    from hubpact_core.hubs.load import load_case as load_case
     from hubpact_experiments.simulation.strategies import Strategy as Strategy
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "Assessment": "hubpact.uncertainty",
-    "Case": "hubpact_core.case.hub",
+    "Case": "hubpact_core.hubs.hub",
     "Design": "hubpact.sizing",
     "Front": "hubpact.objectives",
     "HubpactError": "hubpact_core.errors",
@@ -51,7 +51,7 @@ _HOMES = {
     "assess": "hubpact.uncertainty",
     "compare": "hubpact.studies.experiments",
     "front": "hubpact.objectives",
-    "load_case": "hubpact_core.case.load",
+    "load_case": "hubpact_core.hubs.load",
     "load_result": "hubpact.result",
     "minimise": "hubpact.objectives",
     "plan": "hubpact.sizing",

@@ -106,8 +106,8 @@ def run(
 def _solve_here(
     source: Given, options: Options, display: ProgressDisplay
 ) -> tuple[Solved, dict[str, str]]:
-    from hubpact_core.case.load import read_case
     from hubpact_core.executor import open_executor
+    from hubpact_core.hubs.load import read_case
     from hubpact_planner.community import Community
 
     reading = read_case(source)

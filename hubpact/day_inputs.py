@@ -16,10 +16,10 @@ from pydantic import BaseModel
 
 from hubpact_agents.rolling import hub_on, unread_hub
 from hubpact_core.case.days import case_on, steps_of
-from hubpact_core.case.hub import Hub
 from hubpact_core.case.source import CaseSource
 from hubpact_core.case.terms import digest, fingerprint
 from hubpact_core.errors import InputError
+from hubpact_core.hubs.hub import Hub
 from hubpact_core.protocol.calls import Day
 from hubpact_core.series.reader import SeriesReader
 

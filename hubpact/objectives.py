@@ -12,9 +12,9 @@ from hubpact.report import page
 from hubpact.result.folder import check_folder, replace_files
 from hubpact.result.table import Table, from_rows, to_csv
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.case.hub import Case
-from hubpact_core.case.load import load_case
 from hubpact_core.errors import InputError
+from hubpact_core.hubs.hub import Case
+from hubpact_core.hubs.load import load_case
 from hubpact_planner.objectives import Objectives, Point
 
 if TYPE_CHECKING:

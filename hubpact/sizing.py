@@ -13,11 +13,11 @@ from hubpact.result import Result
 from hubpact.result.table import from_rows
 from hubpact.terminal import ProgressDisplay
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.case.candidates import candidates_of, years_of
-from hubpact_core.case.hub import Case
-from hubpact_core.case.load import read_case
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.executor import open_executor
+from hubpact_core.hubs.candidates import candidates_of, years_of
+from hubpact_core.hubs.hub import Case
+from hubpact_core.hubs.load import read_case
 from hubpact_planner.community import Community
 from hubpact_planner.sizing.genetic import Generation
 from hubpact_planner.sizing.search import (

@@ -12,17 +12,17 @@ import pandas as pd
 
 from hubpact.result.folder import check_folder, replace_files
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.case.hub import Case
-from hubpact_core.case.load import load_case
 from hubpact_core.case.periods import periods_of
 from hubpact_core.case.public import PublicCase
+from hubpact_core.case.scenarios.reduction import elbow, errors_by_count
+from hubpact_core.case.scenarios.sets import groups, scenarios_of
 from hubpact_core.case.seasons import typical_days_of
 from hubpact_core.case.source import open_case
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.executor import open_executor
+from hubpact_core.hubs.hub import Case
+from hubpact_core.hubs.load import load_case
 from hubpact_core.limits import MAX_SCENARIOS
-from hubpact_core.scenarios.reduction import elbow, errors_by_count
-from hubpact_core.scenarios.sets import groups, scenarios_of
 from hubpact_planner.stochastic.assessment import Assessment as Assessment
 from hubpact_planner.stochastic.assessment import assess_case
 

@@ -14,11 +14,11 @@ from hubpact_agents.penalty import PenalisedSolver, solver_for_any_trade
 from hubpact_agents.restrictions import Restrictions
 from hubpact_agents.trial import Trial
 from hubpact_core.arrays import Floats, Indices, Mask
-from hubpact_core.case.hub import Hub
 from hubpact_core.case.periods import slot_hours
 from hubpact_core.case.public import PublicCase
 from hubpact_core.envelope import Envelope
 from hubpact_core.errors import HubpactError
+from hubpact_core.hubs.hub import Hub
 from hubpact_core.model.headroom import enveloped
 from hubpact_core.model.hub import HubModel, build_hub
 from hubpact_core.protocol.messages import (

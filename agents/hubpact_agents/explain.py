@@ -11,12 +11,13 @@ from difflib import get_close_matches
 import numpy as np
 
 from hubpact_core.arrays import Floats
-from hubpact_core.case.hub import Hub
-from hubpact_core.case.periods import case_in_period, hub_in_period, periods_of
+from hubpact_core.case.periods import case_in_period, periods_of
 from hubpact_core.case.public import PublicCase
 from hubpact_core.devices.base import Device
 from hubpact_core.devices.dump import Dump
 from hubpact_core.devices.renewable import Renewable
+from hubpact_core.hubs.hub import Hub
+from hubpact_core.hubs.periods import hub_in_period
 from hubpact_core.limits import MAX_MAGNITUDE
 from hubpact_core.model.hub import HubModel, build_hub
 from hubpact_core.solver.integer import Solver

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from hubpact_agents.delivery import Delivered
-from hubpact_core.case.candidates import candidates_of
-from hubpact_core.case.hub import Hub
 from hubpact_core.case.markets import Market, markets_of
-from hubpact_core.case.periods import hub_in_period
 from hubpact_core.case.public import PublicCase
+from hubpact_core.hubs.candidates import candidates_of
+from hubpact_core.hubs.hub import Hub
+from hubpact_core.hubs.periods import hub_in_period
 from hubpact_core.schedule import HubSchedule
 
 

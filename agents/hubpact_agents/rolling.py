@@ -15,22 +15,23 @@ from pydantic import BaseModel
 
 from hubpact_agents.agent import Agent
 from hubpact_agents.state import HubState, Lives, ends_at, held_to, states_at
-from hubpact_core.case.candidates import candidates_of
 from hubpact_core.case.days import case_on, steps_of
-from hubpact_core.case.hub import Hub
-from hubpact_core.case.load import load_hub, read_hub
+from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.public import PublicCase
-from hubpact_core.case.series import FileSeries
 from hubpact_core.case.source import HubSource
 from hubpact_core.case.toml import read_toml
 from hubpact_core.case.validation import validated
-from hubpact_core.case.variants import is_series
 from hubpact_core.devices.state import AnyEnd, StoreEnd
 from hubpact_core.envelope import Envelope
 from hubpact_core.errors import InputError, Problem
+from hubpact_core.hubs.candidates import candidates_of
+from hubpact_core.hubs.hub import Hub
+from hubpact_core.hubs.load import load_hub, read_hub
+from hubpact_core.hubs.variants import is_series
 from hubpact_core.protocol.calls import Day, Deal
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.series.reader import SeriesReader
+from hubpact_core.series.spec import FileSeries
 
 _Bounds = tuple[HubState, Mapping[str, AnyEnd]]
 """Where a horizon begins, and where it must end."""
@@ -135,7 +136,7 @@ class Workday:
         return hub
 
 
-def unread_hub(source: HubSource, reader: SeriesReader) -> Hub:
+def unread_hub(source: HubSource, reader: SeriesReader[Horizon]) -> Hub:
     """The hub as its file has it, with no series read."""
     table = dict(source.table or read_toml(source.file, reader.inputs))
     table.pop("format", None)
@@ -143,7 +144,7 @@ def unread_hub(source: HubSource, reader: SeriesReader) -> Hub:
 
 
 def hub_on(
-    steps: range, unread: Hub, source: HubSource, case: PublicCase, reader: SeriesReader
+    steps: range, unread: Hub, source: HubSource, case: PublicCase, reader: SeriesReader[Horizon]
 ) -> Hub:
     """An unread hub with its series in some of the reader's steps, which `case` has as its own."""
     table = cut_to(unread, steps, source, reader).model_dump(exclude_unset=True)
@@ -154,7 +155,7 @@ def cut_to(
     value: Any,
     steps: range,
     source: HubSource,
-    reader: SeriesReader,
+    reader: SeriesReader[Horizon],
     kind: Any = None,
     key: str = "",
 ) -> Any:
@@ -181,7 +182,7 @@ def cut_to(
 
 
 def _undated(
-    spec: FileSeries, source: HubSource, reader: SeriesReader, key: str
+    spec: FileSeries, source: HubSource, reader: SeriesReader[Horizon], key: str
 ) -> tuple[float, ...] | None:
     try:
         read = reader.read(spec, source.file.parent, key)

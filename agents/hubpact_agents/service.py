@@ -14,11 +14,11 @@ from hubpact_agents.explain import explain
 from hubpact_agents.record import HubDay, lives_before, recall, store
 from hubpact_agents.rolling import Workday, schedule_for
 from hubpact_core.case.days import days_of
-from hubpact_core.case.hub import Hub
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.source import HubSource
 from hubpact_core.case.terms import digest
 from hubpact_core.errors import HubpactError, InfeasibleError, InputError
+from hubpact_core.hubs.hub import Hub
 from hubpact_core.journal import Journal
 from hubpact_core.protocol import calls as p
 from hubpact_core.protocol.link import Dialling

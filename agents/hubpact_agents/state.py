@@ -7,12 +7,12 @@ from typing import Any, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from hubpact_core.case.base import Table
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.hub import Hub
 from hubpact_core.devices.base import Decisions, Device
 from hubpact_core.devices.state import AnyEnd, AnyState
+from hubpact_core.hubs.hub import Hub
 from hubpact_core.schedule import HubSchedule
+from hubpact_core.table import Table
 
 T = TypeVar("T")
 _FIRST_LEVEL = "first day's level"

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+Fault = tuple[str, str, str]
+"""A key, what is wrong with it, and the remedy: a `Problem` whose file is not yet known."""
+
 
 class HubpactError(Exception):
     """A failure whose message is written for the user."""

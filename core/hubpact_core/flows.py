@@ -12,8 +12,7 @@ from collections import defaultdict
 import numpy as np
 
 from hubpact_core.arrays import Floats
-from hubpact_core.devices.base import path_decision
-from hubpact_core.schedule import HubSchedule, PeriodSchedule
+from hubpact_core.schedule import HubSchedule, PeriodSchedule, path_decision
 
 Path = tuple[str, str, str]
 """A carrier, the device that gives it and the device that takes it."""

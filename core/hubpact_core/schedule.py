@@ -80,3 +80,8 @@ class HubSchedule:
             for name, values in of(period).items():
                 totals[name] += period.weight * float(values.sum())
         return dict(totals)
+
+
+def path_decision(carrier: str, sink: str) -> str:
+    """The decision in which a source with a forbidden path says what it sends to `sink`."""
+    return f"{carrier} to {sink}"

@@ -11,8 +11,8 @@ import typer
 from hubpact_core.errors import InputError, Problem
 
 if TYPE_CHECKING:
-    from hubpact_core.case.hub import Hub
     from hubpact_core.case.public import PublicCase
+    from hubpact_core.hubs.hub import Hub
     from hubpact_core.series.reader import SeriesRead
 
 _POWERS = ("load", "available", "limit")
@@ -25,12 +25,12 @@ def check(
     ] = None,
 ) -> None:
     """Validate a case, and say what was read from each file."""
-    from hubpact_core.case.load import read_case
+    from hubpact_core.hubs.load import read_case
 
     if hub is None:
         reading = read_case(case)
         public, hubs = reading.case.public, reading.case.hubs
-        series, doubts = reading.series, reading.doubts
+        series, doubts = reading.series, reading.warnings
     else:
         public, own, reads = _read_one(case, hub)
         hubs, series, doubts = {hub: own}, {hub: reads}, ()
@@ -48,8 +48,8 @@ def check(
 
 
 def _read_one(case: Path, name: str) -> tuple[PublicCase, Hub, tuple[SeriesRead, ...]]:
-    from hubpact_core.case.load import read_hub
     from hubpact_core.case.source import open_case
+    from hubpact_core.hubs.load import read_hub
     from hubpact_core.series.reader import SeriesReader
 
     opened = open_case(case)
@@ -93,8 +93,8 @@ def _case_lines(case: PublicCase, file: Path) -> Iterator[str]:
 
 def _hub_lines(name: str, hub: Hub, case: PublicCase) -> Iterator[str]:
 
-    from hubpact_core.case.variants import is_series
-    from hubpact_core.devices.base import per_step
+    from hubpact_core.case.series import per_step
+    from hubpact_core.hubs.variants import is_series
 
     traded = [f"{c} up to {t.limit:,g} kW" for c, t in hub.trade.items() if c in case.exchange]
     yield f"{name}: trades {', '.join(traded) or 'nothing'}"

@@ -17,7 +17,7 @@ def schema(
     ] = None,
 ) -> None:
     """Print the JSON Schema of a case file, for completion and checks in an editor."""
-    from hubpact_core.case.schema import documents, json_schema
+    from hubpact_core.hubs.schema import documents, json_schema
 
     if docs is None:
         print(json.dumps(json_schema(hub=hub), indent=1))

@@ -10,7 +10,6 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from pydantic import AfterValidator, Field
 
 from hubpact.options import Options
-from hubpact_core.case.base import Table
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.source import open_case
 from hubpact_core.case.toml import read_toml
@@ -19,6 +18,7 @@ from hubpact_core.errors import InputError, Problem
 from hubpact_core.protocol.calls import COORDINATOR, SETTLEMENT, Party
 from hubpact_core.protocol.link import Dialling
 from hubpact_core.protocol.switchboard import Listening
+from hubpact_core.table import Table
 from hubpact_core.wire.keys import KeyPair, parse_key
 from hubpact_core.wire.sockets import is_loopback, parse_address
 

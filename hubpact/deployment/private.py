@@ -12,11 +12,12 @@ import tomli_w
 
 from hubpact_agents.rolling import hub_on, unread_hub
 from hubpact_core.case.days import case_on
-from hubpact_core.case.hub import Hub
-from hubpact_core.case.load import load_hub
+from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.source import CaseSource, HubSource
 from hubpact_core.case.toml import read_toml
 from hubpact_core.errors import InputError, Problem
+from hubpact_core.hubs.hub import Hub
+from hubpact_core.hubs.load import load_hub
 from hubpact_core.protocol.calls import Day
 from hubpact_core.series.reader import SeriesReader
 from hubpact_core.series.text import locate
@@ -84,7 +85,7 @@ def _copied(read: _Read) -> Files:
     return data | {HUB_FILE: tomli_w.dumps(table).encode()}
 
 
-def _extracted(read: _Read, case: CaseSource, span: Day, reader: SeriesReader) -> Files:
+def _extracted(read: _Read, case: CaseSource, span: Day, reader: SeriesReader[Horizon]) -> Files:
     source = read.source
     message = "hub %s shares a data file with others, so its folder gets only its own numbers"
     logging.getLogger("hubpact").warning(message, source.name)

@@ -47,7 +47,7 @@ def preload() -> None:
 def preload_hubs() -> None:
     """Build a small model, without solving it, for the imports and schemas that this sets off."""
     from hubpact_agents import record, service  # noqa: F401
-    from hubpact_core.case.load import load_hub
+    from hubpact_core.hubs.load import load_hub
     from hubpact_core.model.hub import build_hub
 
     sample = open_case(_SAMPLE)

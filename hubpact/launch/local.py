@@ -31,11 +31,11 @@ def opened(case: Given, *, rolling: bool = False) -> CaseSource:
             return source
     except InputError:
         pass
-    from hubpact_core.case.load import read_case
+    from hubpact_core.hubs.load import read_case
 
     # This adds the hubs' faults to the public ones, and makes plain data of a case built in code.
     reading = read_case(case)
-    replace(reading, doubts=()).warn()
+    replace(reading, warnings=()).warn()
     return replace(open_case(reading.case), inputs=reading.inputs)
 
 
@@ -49,7 +49,7 @@ def follow(stack: Stack, display: ProgressDisplay) -> Iterator[int]:
 
     def loaded(_: object) -> None:
         if len(stack.loaded) == len(stack.source.hubs):
-            _tell_doubts(stack)
+            _log_warnings(stack)
 
     return stack.follow(
         {
@@ -63,19 +63,19 @@ def follow(stack: Stack, display: ProgressDisplay) -> Iterator[int]:
 
 def _load_ahead(_: object) -> None:
     """A core is idle while the hubs' libraries load, and none will be afterwards."""
-    import_module("hubpact_core.case.doubts")
+    import_module("hubpact_core.hubs.warnings")
     hub_record.codec()
     coordinator_record.adapter()
 
 
-def _tell_doubts(stack: Stack) -> None:
+def _log_warnings(stack: Stack) -> None:
     """Some likely slips show only across hubs, such as a carrier that none of them trades."""
-    from hubpact_core.case.doubts import doubts
-    from hubpact_core.case.hub import Case
+    from hubpact_core.hubs.hub import Case
+    from hubpact_core.hubs.warnings import case_warnings
 
     case = Case.model_construct(None, **(dict(stack.source.public) | {"hubs": stack.loaded}))
-    for doubt in doubts(case):
-        logging.getLogger("hubpact").warning("%s", doubt)
+    for warning in case_warnings(case):
+        logging.getLogger("hubpact").warning("%s", warning)
     stack.loaded = {}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hubpact.report import page
-from hubpact_core.case.hub import Case
+from hubpact_core.hubs.hub import Case
 from hubpact_core.schedule import HubSchedule
 from hubpact_experiments.compare.regimes import NO_TRADE, Anarchy, Findings, Regime
 

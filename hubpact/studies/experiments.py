@@ -11,8 +11,8 @@ from hubpact import __version__
 from hubpact.result.folder import check_folder, replace_files
 from hubpact.result.table import to_csv
 from hubpact.studies.comparison import Comparison
-from hubpact_core.case.load import load_case
 from hubpact_core.executor import open_executor
+from hubpact_core.hubs.load import load_case
 from hubpact_experiments.compare.game import DEFAULT_ROUNDS
 from hubpact_experiments.compare.regimes import CompareOptions, compare_regimes
 from hubpact_settlement.options import RULES
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hubpact.studies.simulation import Simulation
-    from hubpact_core.case.hub import Case
+    from hubpact_core.hubs.hub import Case
     from hubpact_planner.community import Method
 
 

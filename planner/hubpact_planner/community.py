@@ -11,10 +11,10 @@ from hubpact_agents.agent import Agent
 from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher
 from hubpact_coordinator.by_market import Negotiators, planner_for
 from hubpact_coordinator.coordinator import Coordinator
-from hubpact_core.case.hub import Case
 from hubpact_core.coalition import CoalitionValue
 from hubpact_core.errors import InfeasibleError, VerificationError
 from hubpact_core.executor import Executor
+from hubpact_core.hubs.hub import Case
 from hubpact_core.protocol.local import LocalHubs
 from hubpact_core.schedule import HubSchedule
 from hubpact_planner.central.markets import Centrals

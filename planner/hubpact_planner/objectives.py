@@ -19,12 +19,13 @@ from typing import Any
 import numpy as np
 
 from hubpact_coordinator.agreement import SearchOptions, relative_gap
-from hubpact_core.case.hub import Case, Hub
-from hubpact_core.case.periods import Period, hub_in_period, periods_of
+from hubpact_core.case.periods import Period, periods_of
 from hubpact_core.devices.base import Device
 from hubpact_core.devices.demand import Demand
 from hubpact_core.devices.supply import Supply
 from hubpact_core.errors import InputError
+from hubpact_core.hubs.hub import Case, Hub
+from hubpact_core.hubs.periods import hub_in_period
 from hubpact_core.schedule import HubSchedule
 from hubpact_planner.community import Community, Method
 

@@ -3,7 +3,7 @@
 import pytest
 
 from hubpact_agents.explain import explain
-from hubpact_core.case.load import load_case
+from hubpact_core.hubs.load import load_case
 from support.kit import case_table, demand, supply
 
 GAS = supply("gas", 0.1)

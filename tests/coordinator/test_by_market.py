@@ -3,8 +3,8 @@
 import pytest
 
 from hubpact_agents.agent import Agent
-from hubpact_core.case.load import load_case
 from hubpact_core.errors import InfeasibleError
+from hubpact_core.hubs.load import load_case
 from hubpact_planner.community import Community
 from hubpact_settlement.settle import SettleOptions
 from support.kit import case_table, demand, solve, supply

@@ -9,8 +9,8 @@ from pytest import approx
 from hubpact_agents import agent
 from hubpact_coordinator import history, tuning
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.case.load import load_case
 from hubpact_core.errors import InfeasibleError
+from hubpact_core.hubs.load import load_case
 from hubpact_planner.community import Community
 from support.kit import case_table, demand, solve, supply
 from support.random_communities import random_community

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.case.load import load_case
+from hubpact_core.hubs.load import load_case
 from hubpact_planner.community import Community
 from hubpact_settlement.options import SettleOptions
 

@@ -3,8 +3,8 @@ import json
 import pytest
 
 from hubpact.cli import main
-from hubpact_core.case.load import load_case
 from hubpact_core.errors import HubpactError, InputError
+from hubpact_core.hubs.load import load_case
 from hubpact_experiments.benchmark import registry
 from hubpact_experiments.benchmark.baselines import one_milp
 from hubpact_experiments.benchmark.bench import Row

@@ -10,8 +10,8 @@ from pytest import approx
 from hubpact.cli import main
 from hubpact.studies.experiments import compare
 from hubpact_agents.agent import Agent
-from hubpact_core.case.load import load_case
 from hubpact_core.errors import InputError
+from hubpact_core.hubs.load import load_case
 from hubpact_experiments.compare.game import cycle_length, play
 from hubpact_experiments.compare.player import Player
 from hubpact_planner.community import Community

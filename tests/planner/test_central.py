@@ -4,9 +4,9 @@ from itertools import combinations
 import pytest
 
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.case.load import load_case
 from hubpact_core.errors import InfeasibleError, InputError
 from hubpact_core.executor import open_executor
+from hubpact_core.hubs.load import load_case
 from hubpact_experiments.generator import generate_case
 from hubpact_planner.community import Community
 from hubpact_settlement.settle import SettleOptions

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from hubpact.uncertainty import assess
-from hubpact_core.case.load import load_case
 from hubpact_core.checker.totals import tail_mean
 from hubpact_core.checker.verify import verify
 from hubpact_core.errors import InfeasibleError, VerificationError
+from hubpact_core.hubs.load import load_case
 from hubpact_core.schedule import Plan
 from hubpact_settlement.settle import SettleOptions
 from support.kit import case_table, demand, solve, supply

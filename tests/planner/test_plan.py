@@ -7,9 +7,9 @@ import tomli_w
 
 from hubpact.cli import main
 from hubpact.sizing import plan
-from hubpact_core.case.load import load_case
 from hubpact_core.checker.verify import verify
 from hubpact_core.errors import InfeasibleError, InputError, VerificationError
+from hubpact_core.hubs.load import load_case
 from hubpact_core.schedule import Plan
 from support.kit import case_table, demand, solve, supply
 

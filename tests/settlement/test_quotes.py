@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from hubpact_coordinator.service.session import Session
-from hubpact_core.case.load import load_case
 from hubpact_core.coalition import QuotedValue
+from hubpact_core.hubs.load import load_case
 from hubpact_core.protocol import calls as p
 from hubpact_planner.community import Community
 from hubpact_settlement import service

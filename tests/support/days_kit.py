@@ -6,8 +6,8 @@ from hubpact_agents.rolling import Workday, schedule_for
 from hubpact_agents.state import Lives
 from hubpact_coordinator.service.record import deal_of
 from hubpact_core.case.days import Rolling, case_on, days_of, label_of
-from hubpact_core.case.hub import Case
 from hubpact_core.case.source import open_case
+from hubpact_core.hubs.hub import Case
 from hubpact_planner.community import Community
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from hubpact_agents.agent import Agent
-from hubpact_core.case.load import load_case
 from hubpact_core.checker.verify import verify
 from hubpact_core.errors import InputError, VerificationError
+from hubpact_core.hubs.load import load_case
 from hubpact_core.schedule import Plan
 from support.kit import case_table
 

@@ -1,6 +1,6 @@
 """Tiny cases for tests, written as the tables of a case file."""
 
-from hubpact_core.case.load import load_case
+from hubpact_core.hubs.load import load_case
 from hubpact_planner.community import Community
 
 

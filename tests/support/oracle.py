@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from hubpact_core.case.load import load_case
+from hubpact_core.hubs.load import load_case
 from hubpact_core.model.hub import build_hub
 from hubpact_planner.central.model import join
 

@@ -1,1 +1,1 @@
-"""Case files: their schema, their series and how they are read."""
+"""The public part of a case: its schema, its calendar and its scenarios. It knows no device."""

@@ -9,9 +9,21 @@ from itertools import islice
 
 from hubpact_core.case.public import PublicCase
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.protocol.calls import Day
 
 MOST_DAYS = 36_600
+
+
+@dataclass(frozen=True)
+class Day:
+    """The steps that are planned and settled together: a rolling day, or a whole case."""
+
+    number: int
+    """From 0."""
+    first: int
+    steps: int
+    look_ahead: int
+    """Further steps that are looked at, but not fixed."""
+    rolling: bool
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 from pydantic import Field
 
-from hubpact_core.case.base import Table
+from hubpact_core.table import Table
 
 
 class Link(Table):

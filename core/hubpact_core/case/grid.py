@@ -6,21 +6,19 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from difflib import get_close_matches
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from hubpact_core.arrays import Mask
-from hubpact_core.case.base import Table
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import FileSeries, Series
-
-if TYPE_CHECKING:
-    from hubpact_core.case.public import PublicCase
+from hubpact_core.case.series import Series
+from hubpact_core.errors import Fault
+from hubpact_core.series.spec import FileSeries
+from hubpact_core.table import Table
 
 NAMED_FEEDERS = ("ieee33",)
-Fault = tuple[str, str, str]
 
 
 class Connection(Table):
@@ -123,7 +121,7 @@ class Outage(Table):
         if not isinstance(self.start, datetime):
             return self.start
         if horizon.start is None:
-            return np.inf  # `grid_faults` reports it.
+            return np.inf  # `PublicCase.faults` reports it.
         begin, start = (
             time if time.tzinfo else time.replace(tzinfo=horizon.zone or UTC)
             for time in (horizon.time(0), self.start)
@@ -146,19 +144,3 @@ class GridKeys(Table):
             if outage.carrier == carrier:
                 lost |= outage.steps(horizon)
         return lost
-
-
-def grid_faults(case: PublicCase) -> Iterator[Fault]:
-    if case.feeder is not None:
-        for key, message, remedy in case.feeder.faults(case.hubs, case.time):
-            yield f"feeder.{key}", message, remedy
-    for index, outage in enumerate(case.outages):
-        key, length = f"outages[{index}].start", case.time.steps * case.time.step_hours
-        if isinstance(outage.start, datetime) and (case.seasons or case.typical_days):
-            remedy = "Give hours after the horizon begins; they hold in every season."
-            yield key, "is a time, but the case has seasons", remedy
-        elif isinstance(outage.start, datetime) and case.time.start is None:
-            remedy = "Set time.start, or give hours after the horizon begins."
-            yield key, "is a time, but the horizon has no start", remedy
-        elif not outage.steps(case.time).any():
-            yield key, f"the outage misses the horizon of {length:g} hours", "Move or remove it."

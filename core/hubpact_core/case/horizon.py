@@ -2,42 +2,15 @@
 
 from __future__ import annotations
 
-import difflib
-import re
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from typing import Annotated, Any, Self
-from zoneinfo import ZoneInfo, available_timezones
+from datetime import UTC, date, datetime, tzinfo
+from typing import Any, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from hubpact_core.case.base import Table
 from hubpact_core.case.calendar import Calendar
 from hubpact_core.limits import MAX_STEPS
-
-_OFFSET = re.compile(r"(?:UTC)?([+-])([01]?\d)(?::?([0-5]\d))?")
-
-
-def find_zone(name: str) -> tzinfo:
-    """The zone of an IANA name, or of a fixed offset such as `UTC+1` or `-05:00`."""
-    if offset := _OFFSET.fullmatch(name):
-        shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(shift if offset[1] == "+" else -shift)
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        known = sorted(available_timezones())
-        near = [zone for zone in known if zone.lower().split("/")[-1] == name.lower()]
-        near += difflib.get_close_matches(name, known, 1)
-        hint = f'Did you mean "{near[0]}"?' if near else 'Use an IANA name such as "Europe/Berlin"'
-        raise ValueError(f"{name!r} is not a time zone. {hint}") from None
-
-
-def _known_zone(name: str) -> str:
-    find_zone(name)
-    return name
-
-
-ZoneName = Annotated[str, AfterValidator(_known_zone)]
+from hubpact_core.series.axis import ZoneName, find_zone
+from hubpact_core.table import Table
 
 
 class Horizon(Table):
@@ -118,6 +91,10 @@ class Horizon(Table):
     def days(self) -> list[range]:
         """The steps of each local day."""
         return self.calendar.days(self.steps)
+
+    def spanning(self, start: datetime | None, steps: int) -> Self:
+        """Steps of the same length in the same zone, from another start."""
+        return self.model_copy(update={"start": start, "steps": steps})
 
     def part(self, steps: range) -> Horizon:
         """The horizon of some steps, which may lie beyond this one's end."""

@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from hubpact_core.case.base import Table
+from hubpact_core.table import Table
 
 HOURS_A_YEAR = 8760
 

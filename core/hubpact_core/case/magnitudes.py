@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from pydantic import BaseModel
 
+from hubpact_core.errors import Fault
 from hubpact_core.limits import MAX_PRICE, MIN_LIMIT
 
-Fault = tuple[str, str, str]
 _SHARES = ("shed_limit", "curtail_limit", "unserved_limit")
 
 

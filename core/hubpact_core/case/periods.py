@@ -6,68 +6,15 @@ A period is one scenario of one season. A case with neither has a single period.
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from hubpact_core.arrays import Floats
-from hubpact_core.case.base import Table
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.uncertainty import (
-    Arrivals,
-    Binding,
-    Bound,
-    Changes,
-    PrivateFactor,
-    Risk,
-    Season,
-    TypicalDays,
-    Uncertainty,
-)
-from hubpact_core.scenarios.arrivals import timetable
-from hubpact_core.scenarios.sets import Scenario, private_paths, scenarios_of
-
-if TYPE_CHECKING:
-    from hubpact_core.case.hub import Hub
-    from hubpact_core.case.public import PublicCase
-    from hubpact_core.devices.car_park import CarPark
-
-VARYING = ("seasons", "scenarios", "factors", "uncertain", "arrivals")
-"""The keys by which a hub differs between periods."""
-AnyTable = TypeVar("AnyTable", bound=Table)
-
-
-class PeriodKeys(Table):
-    """The public keys that make more than one period."""
-
-    seasons: dict[str, Season] = Field(default_factory=dict)
-    """Horizons that stand for parts of the year, by name."""
-    typical_days: TypicalDays | None = None
-    """Picks the seasons from a long record."""
-    uncertainty: Uncertainty | None = None
-    """The scenarios of each season."""
-
-
-class HubPeriodKeys(Table):
-    """The keys that say how a hub differs between periods, and what it wants of them together."""
-
-    seasons: dict[str, Changes] = Field(default_factory=dict)
-    """What differs in a season: `seasons.<season>.<device>.<key> = value`."""
-    scenarios: dict[str, Changes] = Field(default_factory=dict)
-    """What differs in one of the case's own scenarios, or in "<season>/<scenario>"."""
-    factors: dict[str, PrivateFactor] = Field(default_factory=dict)
-    """Uncertain quantities that only this hub knows of."""
-    uncertain: dict[str, dict[str, Bound]] = Field(default_factory=dict)
-    """The series that follow a factor: `uncertain.<device>.<key> = "factor"` multiplies one."""
-    arrivals: dict[str, Arrivals] = Field(default_factory=dict)
-    """The car parks whose timetable differs between scenarios."""
-    risk: Risk | None = None
-    """Its aversion to risk, in place of the case's."""
-    unserved_limit: float | None = Field(default=None, ge=0, le=1)
-    """The greatest share of each carrier's expected demand that may be shed."""
+from hubpact_core.case.public import PublicCase
+from hubpact_core.case.scenarios.sets import scenarios_of
 
 
 @dataclass(frozen=True)
@@ -134,62 +81,3 @@ def case_in_period(case: PublicCase, period: Period) -> PublicCase:
     """The case of that period on its own, with a weight of one."""
     plain: dict[str, Any] = {"seasons": {}, "typical_days": None, "uncertainty": None}
     return case.model_copy(update=plain | {"time": season_time(case, period.season)})
-
-
-def hub_in_period(hub: Hub, case: PublicCase, period: Period) -> Hub:
-    """The hub with that period's values, and nothing left that varies."""
-    if not (hub.seasons or hub.scenarios or hub.uncertain or hub.arrivals):
-        return hub
-    scenario = scenarios_of(case.uncertainty, case.time.steps, period.season)[period.scenario]
-    changes = changes_in(hub, period.season, scenario.given)
-    for name, bindings in hub.uncertain.items():
-        keys = changes.setdefault(name, {})
-        for key, binding in bindings.items():
-            path = _path(binding.factor, hub, case, period, scenario)
-            keys[key] = _followed(keys.get(key, getattr(hub.devices[name], key)), binding, path)
-    devices = {name: changed(each, changes.get(name, {})) for name, each in hub.devices.items()}
-    count = len(scenarios_of(case.uncertainty, case.time.steps, period.season))
-    if case.uncertainty is not None and count > 1:
-        for name, spread in hub.arrivals.items():
-            seeds = (case.uncertainty.seed, spread.seed or 0, period.season, name)
-            park = cast("CarPark", devices[name])
-            vehicles = timetable(park, spread, period.scenario, count, *seeds)
-            devices[name] = park.model_copy(update={"vehicles": vehicles})
-    settled: dict[str, Any] = {key: {} for key in VARYING}
-    return hub.model_copy(update=settled | {"devices": devices})
-
-
-def changes_in(hub: HubPeriodKeys, season: str, scenario: str) -> Changes:
-    """The keys that differ in a season and a scenario of the user's; the more special wins."""
-    changes: Changes = {}
-    for tables, name in [
-        (hub.seasons, season),
-        (hub.scenarios, scenario),
-        (hub.scenarios, f"{season}/{scenario}"),
-    ]:
-        for device, keys in tables.get(name, {}).items():
-            changes[device] = changes.get(device, {}) | keys
-    return changes
-
-
-def changed(table: AnyTable, keys: Mapping[str, Any]) -> AnyTable:
-    """A table with other values for some keys, validated afresh."""
-    if not keys:
-        return table
-    written = {key: getattr(table, key) for key in table.model_fields_set}
-    return table.model_validate(written | dict(keys))
-
-
-def _path(name: str, hub: Hub, case: PublicCase, period: Period, scenario: Scenario) -> Floats:
-    if name in scenario.paths:
-        return scenario.paths[name]
-    paths = private_paths(name, hub.factors[name], case.uncertainty, case.time.steps, period.season)
-    return np.asarray(paths[period.scenario])
-
-
-def _followed(series: Any, binding: Binding, path: Floats) -> Floats:
-    values = binding.scale * path
-    if binding.effect == "replace":
-        return values
-    written = np.asarray(series, dtype=float)
-    return np.asarray(written * values if binding.effect == "multiply" else written + values)

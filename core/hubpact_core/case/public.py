@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from hubpact_core.case.exchange import Exchange
-from hubpact_core.case.grid import GridKeys, grid_faults
+from hubpact_core.case.grid import GridKeys
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.magnitudes import magnitude_faults
-from hubpact_core.case.periods import PeriodKeys
+from hubpact_core.case.uncertainty import PeriodKeys
+from hubpact_core.errors import Fault
 
 
 class Community(GridKeys, PeriodKeys):
@@ -36,7 +38,7 @@ class PublicCase(Community):
 
     hubs: tuple[str, ...] = Field(min_length=1)
 
-    def faults(self) -> Iterator[tuple[str, str, str]]:
+    def faults(self) -> Iterator[Fault]:
         """The key, message and remedy of each fault that spans several keys."""
         for name in self.hubs:
             if not name.strip() or "+" in name:
@@ -45,6 +47,22 @@ class PublicCase(Community):
         for carrier, exchange in self.exchange.items():
             for key, message, remedy in exchange.problems(self.hubs):
                 yield f"exchange.{carrier}.{key}", message, remedy
-        yield from grid_faults(self)
+        yield from _grid_faults(self)
         yield from magnitude_faults({"emission_price": self.emission_price})
         yield from magnitude_faults({"exchange": self.exchange})
+
+
+def _grid_faults(case: PublicCase) -> Iterator[Fault]:
+    if case.feeder is not None:
+        for key, message, remedy in case.feeder.faults(case.hubs, case.time):
+            yield f"feeder.{key}", message, remedy
+    for index, outage in enumerate(case.outages):
+        key, length = f"outages[{index}].start", case.time.steps * case.time.step_hours
+        if isinstance(outage.start, datetime) and (case.seasons or case.typical_days):
+            remedy = "Give hours after the horizon begins; they hold in every season."
+            yield key, "is a time, but the case has seasons", remedy
+        elif isinstance(outage.start, datetime) and case.time.start is None:
+            remedy = "Set time.start, or give hours after the horizon begins."
+            yield key, "is a time, but the horizon has no start", remedy
+        elif not outage.steps(case.time).any():
+            yield key, f"the outage misses the horizon of {length:g} hours", "Move or remove it."

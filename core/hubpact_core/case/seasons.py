@@ -14,16 +14,16 @@ from hubpact_core.arrays import Floats
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.periods import season_time
 from hubpact_core.case.public import PublicCase
-from hubpact_core.case.series import FileSeries
+from hubpact_core.case.scenarios import factors
+from hubpact_core.case.scenarios.days import by_day, pick_days
+from hubpact_core.case.scenarios.distributions import fit
+from hubpact_core.case.scenarios.reduction import Reduction
+from hubpact_core.case.scenarios.sets import count_faults
 from hubpact_core.case.uncertainty import Factor, Moments, Season, TypicalDays
 from hubpact_core.case.validation import nearest
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.scenarios import factors
-from hubpact_core.scenarios.days import by_day, pick_days
-from hubpact_core.scenarios.distributions import fit
-from hubpact_core.scenarios.reduction import Reduction
-from hubpact_core.scenarios.sets import count_faults
 from hubpact_core.series.reader import SeriesReader
+from hubpact_core.series.spec import FileSeries
 
 AnyFactor = TypeVar("AnyFactor", bound=Factor)
 Fault = tuple[str, str, str]
@@ -43,7 +43,7 @@ class SeasonReader:
 
     case: PublicCase
     file: Path
-    reader: SeriesReader
+    reader: SeriesReader[Horizon]
 
     def read(self, value: Any, season: str, key: str) -> Any:
         """`value`, with every file in it read and every list over the record cut to the day."""
@@ -147,7 +147,9 @@ def strangers(names: Mapping[str, Any], known: list[str], what: str) -> Iterator
             yield name, f"is not a {what}", f"Did you mean {near}?" if near else remedy
 
 
-def resolve_periods(case: PublicCase, file: Path, reader: SeriesReader | None = None) -> PublicCase:
+def resolve_periods(
+    case: PublicCase, file: Path, reader: SeriesReader[Horizon] | None = None
+) -> PublicCase:
     """The case with its typical days picked and its factors fitted, or an InputError."""
     if not (case.seasons or case.typical_days or case.uncertainty):
         return case

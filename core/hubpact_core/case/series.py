@@ -5,68 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Set
 from numbers import Real
-from pathlib import PurePath
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import Field, PlainSerializer, PlainValidator, field_validator
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator
 
-from hubpact_core.case.base import Table
-from hubpact_core.case.horizon import ZoneName
+from hubpact_core.arrays import Floats
+from hubpact_core.case.horizon import Horizon
 from hubpact_core.limits import MAX_MAGNITUDE
-
-Unit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
-
-
-class FileSeries(Table):
-    """A column of a CSV, TSV, Excel, Parquet or EPW file."""
-
-    file: str = Field(min_length=1)
-    """The path, relative to the file that names it."""
-    column: str | int | tuple[str, ...]
-    """The header, in any letter case; or the column's number, from 1; or headers to add up."""
-    scale: float | None = Field(default=None, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)
-    """A factor on every value (1): 0.001 turns a price per MWh into one per kWh."""
-    unit: Unit | None = None
-    """What a row holds (kW): a mean power, or the energy of its interval. Not for prices."""
-    sheet: str | None = None
-    """The sheet of a workbook, where several have the column."""
-    block: int | None = Field(default=None, ge=1)
-    """Which of several tables stacked in one file, from 1."""
-    where: dict[str, str | float | tuple[str | float, ...]] = Field(default_factory=dict)
-    """Keeps the rows with these cells: `{ Register = "Offtake*" }`. A list keeps any of them."""
-    time_column: str | tuple[str, ...] | None = None
-    """The header of the time stamps, or those of date and time; `[]` for none (by content)."""
-    timezone: ZoneName | None = None
-    """The zone of stamps without an offset (the one the file states, else the case's)."""
-    stamps: Literal["start", "middle", "end"] | None = None
-    """Where in its interval a stamp lies (the start, unless the file shows otherwise)."""
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """The order of day, month and year, where the dates do not show it."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark, where the numbers do not show it."""
-    cumulative: bool | None = None
-    """Whether the rows are meter readings, whose differences are the energy used."""
-    typical_year: bool | None = None
-    """Whether to match rows by month, day and time in any year (true for weather years)."""
-    gaps: Literal["refuse", "zero", "previous", "interpolate"] = "refuse"
-    """What to do about blank cells and missing rows."""
-
-    @field_validator("file", mode="before")
-    @classmethod
-    def _path(cls, value: Any) -> Any:
-        return str(value) if isinstance(value, PurePath) else value
-
-    @field_validator("column", mode="before")
-    @classmethod
-    def _column(cls, value: Any) -> Any:
-        names = value if isinstance(value, list | tuple) else [value]
-        if names and all(isinstance(name, str) and name.strip() for name in names):
-            return value
-        if type(value) is int and value >= 1:
-            return value
-        raise ValueError(
-            f"is {value!r:.40}. Give a header, a column's number from 1, or a list of headers"
-        )
+from hubpact_core.series.spec import FileSeries
 
 
 def _number(value: Any, place: str = "") -> float:
@@ -106,3 +53,11 @@ Series = Annotated[
     PlainValidator(_series, json_schema_input_type=float | list[float] | FileSeries),
     PlainSerializer(_plain),
 ]
+
+
+def per_step(series: Series | None, horizon: Horizon) -> Floats:
+    """One value a step. A limit that was left out is infinite."""
+    if isinstance(series, FileSeries):
+        raise TypeError(f"{series.file} has not been read: pass the case through load_case")
+    values = np.asarray(np.inf if series is None else series, dtype=float)
+    return np.broadcast_to(values, (horizon.steps,))

@@ -13,6 +13,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from hubpact_core.case.grid import NAMED_FEEDERS
+from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.seasons import resolve_periods
 from hubpact_core.case.toml import read_toml
@@ -154,7 +155,7 @@ def _public(table: dict[str, Any], file: Path, problems: list[Problem]) -> Publi
 
 
 def _resolved(
-    public: PublicCase, file: Path, reader: SeriesReader, problems: list[Problem]
+    public: PublicCase, file: Path, reader: SeriesReader[Horizon], problems: list[Problem]
 ) -> PublicCase | None:
     """The public case with its own files read."""
     try:
@@ -170,7 +171,7 @@ def _resolved(
         return None
 
 
-def _with_feeder(public: PublicCase, file: Path, reader: SeriesReader) -> PublicCase:
+def _with_feeder(public: PublicCase, file: Path, reader: SeriesReader[Horizon]) -> PublicCase:
     if public.feeder is None:
         return public
     key = "feeder.load_scale"

@@ -7,10 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from hubpact_core.case.base import Table
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import FileSeries, Series
+from hubpact_core.case.series import Series
 from hubpact_core.limits import MAX_MAGNITUDE, MAX_SCENARIOS
+from hubpact_core.series.spec import FileSeries
+from hubpact_core.table import Table
 
 MAX_DRAWS = 20_000
 Count = Annotated[int, Field(ge=1, le=MAX_SCENARIOS)]
@@ -184,3 +185,14 @@ def _named(value: Any) -> Any:
 
 
 Bound = Annotated[Binding, BeforeValidator(_named, json_schema_input_type=str | Binding)]
+
+
+class PeriodKeys(Table):
+    """The public keys that make more than one period."""
+
+    seasons: dict[str, Season] = Field(default_factory=dict)
+    """Horizons that stand for parts of the year, by name."""
+    typical_days: TypicalDays | None = None
+    """Picks the seasons from a long record."""
+    uncertainty: Uncertainty | None = None
+    """The scenarios of each season."""

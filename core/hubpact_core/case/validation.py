@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from hubpact_core.case.open_union import OpenUnion
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.limits import MAX_MAGNITUDE
 
@@ -96,7 +97,9 @@ def _odd_numbers(given: Any, read: Any, place: Place) -> Iterator[tuple[Place, t
 def forms_of(annotation: Any) -> list[Any]:
     """The alternatives of a type, without their annotations."""
     if get_origin(annotation) is Annotated:
-        return forms_of(get_args(annotation)[0])
+        inner, *extras = get_args(annotation)
+        unions = [each for each in extras if isinstance(each, OpenUnion)]
+        return list(unions[0].members()) if unions else forms_of(inner)
     if get_origin(annotation) in (Union, UnionType):
         return [form for each in get_args(annotation) for form in forms_of(each)]
     return [annotation]

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from hubpact_core.devices.base import path_decision
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Books
+from hubpact_core.devices.audit import Books
+from hubpact_core.schedule import path_decision
 
 
 def audit_paths(books: Books, carrier: str, forbidden: dict[str, set[str]]) -> None:

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from hubpact_core.case.candidates import candidates_of, years_of
-from hubpact_core.case.hub import Hub
 from hubpact_core.case.periods import periods_of
 from hubpact_core.case.public import PublicCase
+from hubpact_core.hubs.candidates import candidates_of, years_of
+from hubpact_core.hubs.hub import Hub
 from hubpact_core.schedule import PeriodSchedule
 
 _SHARE_TOLERANCE = 1e-6

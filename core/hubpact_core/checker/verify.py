@@ -5,13 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from hubpact_core.arrays import Floats
-from hubpact_core.case.hub import Hub, built_in_period
 from hubpact_core.case.periods import Period, case_in_period, periods_of
 from hubpact_core.case.public import PublicCase
-from hubpact_core.checker.audit import Audit, Books
+from hubpact_core.checker.paths import audit_paths
 from hubpact_core.checker.totals import lump_sums, size_failures, unserved_failures
+from hubpact_core.devices.audit import Audit, Books
 from hubpact_core.devices.trade import TRADE
 from hubpact_core.errors import VerificationError
+from hubpact_core.hubs.hub import Hub
+from hubpact_core.hubs.periods import built_in_period
 from hubpact_core.schedule import DeviceSchedule, HubSchedule, PeriodSchedule, Plan
 
 POWER_TOLERANCE = 1e-6
@@ -98,7 +100,10 @@ def _verify_period(
         audits[TRADE].equal(f"delivers the agreed {carrier}", net, agreed)
         injection += net if carrier == "electricity" else 0.0
 
-    books.close()
+    for check in books.last_checks:
+        check()
+    for carrier, forbidden in books.forbidden.items():
+        audit_paths(books, carrier, forbidden)
     balances = books.account()
     for audit in audits.values():
         for carrier, flow in audit.flows.items():

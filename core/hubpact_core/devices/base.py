@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
+import inspect
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, get_args
 
 import numpy as np
 from pydantic import Field
 
 from hubpact_core.arrays import Floats
-from hubpact_core.case.base import Table
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.invest import Invest
-from hubpact_core.case.series import FileSeries, Series
+from hubpact_core.case.open_union import OpenUnion
+from hubpact_core.case.series import per_step
+from hubpact_core.devices.audit import Audit
+from hubpact_core.devices.model import DeviceModel
 from hubpact_core.devices.state import AnyEnd, AnyState
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.errors import Fault
+from hubpact_core.table import Table
 
 Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
@@ -27,27 +28,15 @@ Efficiency = Annotated[float, Field(gt=0, le=1)]
 Carrier = Annotated[str, Field(min_length=1)]
 Decisions = Mapping[str, Floats]
 """The values of a device's variables, by the names that its `build` gave them."""
-Fault = tuple[str, str, str]
-"""A key, what is wrong with it, and the remedy."""
-
-
-def per_step(series: Series | None, horizon: Horizon) -> Floats:
-    """One value a step. A limit that was left out is infinite."""
-    if isinstance(series, FileSeries):
-        raise TypeError(f"{series.file} has not been read: pass the case through load_case")
-    values = np.asarray(np.inf if series is None else series, dtype=float)
-    return np.broadcast_to(values, (horizon.steps,))
-
-
-def path_decision(carrier: str, sink: str) -> str:
-    """The decision in which a source with a forbidden path says what it sends to `sink`."""
-    return f"{carrier} to {sink}"
 
 
 class Device(Table):
     """The keys of a device, its constraints (`build`), and their second statement (`audit`).
 
     `audit` shares no code with `build`, so that a mistake in either shows as a failed check.
+
+    A subclass that declares `kind: Literal["name"] = "name"` registers itself under that name, and
+    case files may use it from then on.
     """
 
     kind: str
@@ -56,6 +45,20 @@ class Device(Table):
 
     SIZED: ClassVar[tuple[str, ...]] = ()
     """The keys that grow with the device's size. The first is its rating."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        if "kind" not in inspect.get_annotations(cls):
+            return
+        field = cls.model_fields["kind"]
+        if get_args(field.annotation) != (field.default,):
+            raise TypeError(f'{cls.__name__} must declare kind: Literal["name"] = "name"')
+        taken = KINDS.get(field.default, cls)
+        # The same class comes again when a module is reloaded, or a notebook's cell is run twice.
+        if (taken.__module__, taken.__qualname__) != (cls.__module__, cls.__qualname__):
+            raise TypeError(f"the kind {field.default!r} is taken by {taken.__name__}")
+        KINDS[field.default] = cls
 
     @abstractmethod
     def carriers(self) -> set[str]:
@@ -128,3 +131,8 @@ class Device(Table):
             for step in np.flatnonzero(values < 0)[:1]:
                 found = f"is {values[step]:g} at {horizon.label(int(step))}"
                 yield key, found, remedy or "It must be 0 or more."
+
+
+KINDS: dict[str, type[Device]] = {}
+"""Every kind of device that has been declared, by the name that case files use."""
+AnyDevice = Annotated[Device, OpenUnion(lambda: (KINDS[each] for each in sorted(KINDS)), "kind")]

@@ -5,22 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
 from hubpact_core.arrays import Floats, Indices, Terms
-from hubpact_core.case.base import Table
 from hubpact_core.case.calendar import ROUNDING
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.devices.base import Amount, Carrier, Decisions, Efficiency, Fault
+from hubpact_core.devices.audit import Audit
+from hubpact_core.devices.base import Amount, Carrier, Decisions, Efficiency
 from hubpact_core.devices.clock import Hour, Timed, Window
+from hubpact_core.devices.model import DeviceModel
 from hubpact_core.devices.state import ParkEnd, ParkState
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.errors import Fault
+from hubpact_core.table import Table
 
 
 class Vehicle(Table):
@@ -166,13 +165,14 @@ class CarPark(Timed):
         return []
 
     def build(self, model: DeviceModel) -> None:
-        away = np.full(model.horizon.steps, model.sheet.variables(0.0, 0.0)[0])
+        away = np.full(model.horizon.steps, model.helpers_at("away", [()], 0.0)[0])
         flows = [self._build_vehicle(model, *each, away) for each in self.fleet().items()]
         totals = []
-        for each in np.moveaxis(np.array(flows), 0, -1):
+        by_way: Terms = np.moveaxis(np.array(flows), 0, -1)
+        for way, each in zip(("charge", "discharge"), by_way, strict=True):
             # One variable for the whole park keeps the hub's balance short.
-            totals.append(model.helper([sum(flow.ub for flow in step) for step in each]))
-            model.equal(totals[-1], each.sum(axis=1))
+            totals.append(model.helper(way, [sum(flow.ub for flow in step) for step in each]))
+            model.equal(f"{way} total", totals[-1], each.sum(axis=1))
         charge, discharge = totals
         model.take(self.carrier, charge)
         model.give(self.carrier, discharge)
@@ -186,17 +186,20 @@ class CarPark(Timed):
             model.record(f"{name} {what}", away.copy()) for what in ("charge", "discharge", "level")
         )
         for stay in self.stays(name, vehicle, model.horizon):
-            least = np.full(len(stay.steps), vehicle.min_level)
+            at = stay.steps.tolist()
+            least = np.full(len(at), vehicle.min_level)
             least[-1] = max(least[-1], stay.last_level)
-            levels[stay.steps] = level = model.sheet.variables(least, vehicle.capacity)
-            charges[stay.steps] = model.sheet.variables(0.0, vehicle.charge_limit * stay.parked)
-            gained = self.charge_efficiency * charges[stay.steps]
+            levels[at] = level = model.helpers_at(f"{name} level", at, vehicle.capacity, least)
+            charges[at] = model.helpers_at(f"{name} charge", at, vehicle.charge_limit * stay.parked)
+            gained = self.charge_efficiency * charges[at]
             if vehicle.discharge_limit > 0:
-                discharge = model.sheet.variables(0.0, vehicle.discharge_limit * stay.parked)
-                model.either_or(charges[stay.steps], discharge)
-                discharges[stay.steps] = discharge
+                most = vehicle.discharge_limit * stay.parked
+                discharge = model.helpers_at(f"{name} discharge", at, most)
+                model.either_or(charges[at], discharge)
+                discharges[at] = discharge
                 gained = gained - discharge / self.discharge_efficiency
-            model.equal(level, model.previous(level, stay.first_level) + model.hours * gained)
+            before = model.previous(level, stay.first_level)
+            model.equal(f"{name} energy balance", level, before + model.hours * gained, at)
         return charges, discharges
 
     def audit(self, audit: Audit) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -12,14 +12,13 @@ from hubpact_core.arrays import Terms
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.series import Series
 from hubpact_core.devices import polygon
-from hubpact_core.devices.base import Amount, Carrier, Efficiency, Fault
+from hubpact_core.devices.audit import Audit
+from hubpact_core.devices.base import Amount, Carrier, Efficiency
 from hubpact_core.devices.commitment import Committed
 from hubpact_core.devices.fuel_curve import FuelCurve
+from hubpact_core.devices.model import DeviceModel
 from hubpact_core.devices.polygon import Point
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.errors import Fault
 
 _INDEPENDENT_KEYS = ("heat_capacity", "min_heat", "total_capacity", "min_total")
 
@@ -159,11 +158,11 @@ class Chp(Committed):
         fuel = model.variable("fuel", max(self.curve.most(corners), 0.0))
         # In kW like all else, so that the solver scales it along with the flows.
         full = float(most.max()) or 1.0
-        running = model.helper(full, 0.0 if self.commits else full, sized=True)
+        running = model.helper("running", full, 0.0 if self.commits else full, sized=True)
         if (on := self.build_operation(model, power)) is not None:
-            model.while_on(on, running, full)
+            model.while_on("running", on, running, full)
         self._build_region(model, power, heat, running)
-        model.equal(fuel, self.curve.build(model, corners, (power, heat), running))
+        model.equal("fuel_curve", fuel, self.curve.build(model, corners, (power, heat), running))
         model.take(self.input, fuel)
         model.give("electricity", power)
         model.give("heat", heat)
@@ -175,17 +174,19 @@ class Chp(Committed):
         """(P, H) is a weighted mean of the corners of one convex piece. Relaxed, it is the hull."""
         full, weighted, rest = running[0].ub, [], running
         pieces = polygon.convex_pieces(self.corners)
-        for piece in pieces:
-            weights, used = [model.helper(full) for _ in piece], rest
+        for number, piece in enumerate(pieces):
+            name, used = f"piece {number}", rest
+            weights = [model.helper(f"{name} corner {at}", full) for at in range(len(piece))]
             if piece is not pieces[-1]:
-                used, others = model.helper(full), model.helper(full)
-                model.equal(used + others, rest)
+                used, others = model.helper(name, full), model.helper(f"after {name}", full)
+                model.equal(f"{name} choice", used + others, rest)
                 model.either_or(used, others)
                 rest = others
-            model.equal(sum(weights), used)
+            model.equal(f"{name} weights", sum(weights), used)
             weighted += list(zip(piece, weights, strict=True))
-        for axis, output in enumerate((power, heat)):
-            model.equal(output, sum(corner[axis] / full * weight for corner, weight in weighted))
+        for axis, (name, output) in enumerate({"power": power, "heat": heat}.items()):
+            mean = sum(corner[axis] / full * weight for corner, weight in weighted)
+            model.equal(f"{name} in region", output, mean)
 
     def audit(self, audit: Audit) -> None:
         power, heat = audit.decision("power", np.inf), audit.decision("heat", np.inf)

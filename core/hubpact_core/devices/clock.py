@@ -11,7 +11,8 @@ from pydantic import Field
 
 from hubpact_core.case.calendar import DAY_HOURS, ROUNDING
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.devices.base import Device, Fault
+from hubpact_core.devices.base import Device
+from hubpact_core.errors import Fault
 
 Hour = Annotated[float, Field(ge=0, le=1e6)]
 """Hours after the first day's midnight, on the local clock: 8.5 is half past eight."""

@@ -6,18 +6,17 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from itertools import groupby
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from hubpact_core.arrays import Floats, Terms
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.devices.base import Amount, Decisions, Device, Fault
+from hubpact_core.devices.audit import Audit
+from hubpact_core.devices.base import Amount, Decisions, Device
+from hubpact_core.devices.model import DeviceModel
 from hubpact_core.devices.state import UnitEnd, UnitState
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.errors import Fault
 
 _ROUNDING = 1e-3
 """Of a step, so that three steps of 0.333333 h make an hour."""
@@ -118,44 +117,47 @@ class Committed(Device):
         if on is not None and (self.remembers or self.ramps):
             changes = self._build_changes(model, on)
         if on is not None and self.must_run:
-            model.equal(on, 1.0)
+            model.equal("must_run", on, 1.0)
         if on is not None and self.finally_on:
-            model.equal(on[-len(self.finally_on) :], np.array(self.finally_on, dtype=float))
+            last = range(len(on) - len(self.finally_on), len(on))
+            model.equal("finally_on", on[last], np.array(self.finally_on, dtype=float), last)
         if self.final_output is not None:
-            model.equal(output[-1], self.final_output * model.share)
+            model.equal("final_output", output[-1], self.final_output * model.share, [()])
         for sign in self.ramps:
             self._build_ramp(model, output, sign, on, changes.get(sign))
         return on
 
     def _build_changes(self, model: DeviceModel, on: Terms) -> dict[int, Terms]:
         start, stop = model.count("start"), model.count("stop")
-        model.equal(on - model.previous(on, float(self.initially_on)), start - stop)
+        model.equal("transition", on - model.previous(on, float(self.initially_on)), start - stop)
         up, down = (
             max(1, steps_covering(hours, model.horizon))
             for hours in (self.min_up_hours, self.min_down_hours)
         )
-        model.at_most(model.trailing_sums(start, up), on)
-        model.at_most(model.trailing_sums(stop, down), 1 - on)
+        model.at_most("min_up", model.trailing_sums(start, up), on)
+        model.at_most("min_down", model.trailing_sums(stop, down), 1 - on)
         if self.hours_in_state is not None:
             owed = self.min_up_hours if self.initially_on else self.min_down_hours
             kept = steps_covering(owed - self.hours_in_state, model.horizon)
-            model.equal(on[:kept], float(self.initially_on))
+            model.equal("initial_state", on[:kept], float(self.initially_on))
         model.charge(self.start_cost * start + self.stop_cost * stop)
         return {1: start, -1: stop}
 
     def _build_ramp(
         self, model: DeviceModel, output: Terms, sign: int, on: Terms | None, switched: Terms | None
     ) -> None:
-        ruled = slice(1 if self.output_before is None else 0, None)
+        name = "ramp_up" if sign > 0 else "ramp_down"
+        ruled = range(1 if self.output_before is None else 0, len(output))
         change = sign * (output - model.previous(output, (self.output_before or 0) * model.share))
         ramp = self.ramps[sign] * model.hours
         leap = max(ramp, self.output_range[0])
         if on is None or switched is None or model.candidate:
-            model.at_most(change[ruled], leap * model.share)
+            model.at_most(name, change[ruled], leap * model.share, ruled)
         if on is not None and switched is not None:
             running = on if sign > 0 else model.previous(on, float(self.initially_on))
             room = model.size(ramp) if model.candidate else ramp * running
-            model.at_most(change[ruled], (room + (leap - ramp) * switched)[ruled])
+            room = room + (leap - ramp) * switched
+            model.at_most(f"{name} while on", change[ruled], room[ruled], ruled)
 
     def audit_operation(self, audit: Audit, output: Floats) -> Floats:
         """Check runs, pauses and ramps, book starts and stops, and return `on`."""

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from hubpact_core.arrays import Floats
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.series import Series
-from hubpact_core.devices.base import Amount, Carrier, Fault, Positive
+from hubpact_core.devices.audit import Audit
+from hubpact_core.devices.base import Amount, Carrier, Positive
 from hubpact_core.devices.commitment import Committed
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.devices.model import DeviceModel
+from hubpact_core.errors import Fault
 
 
 class Converting(Committed):
@@ -67,7 +66,7 @@ class Converting(Committed):
         model.pay(price, rated)
         model.emit(self.emissions, rated)
         if (on := self.build_operation(model, rated)) is not None:
-            model.while_on(on, rated, self.min_output)
+            model.while_on("rated", on, rated, self.min_output)
 
     def audit(self, audit: Audit) -> None:
         rated = audit.decision("rated", self.capacity)

@@ -4,29 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from hubpact_core.arrays import Floats, Terms
-from hubpact_core.case.base import Table
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import Series
-from hubpact_core.devices.base import (
-    Amount,
-    Carrier,
-    Decisions,
-    Device,
-    Fault,
-    Fraction,
-    Positive,
-    per_step,
-)
+from hubpact_core.case.series import Series, per_step
+from hubpact_core.devices.audit import Audit
+from hubpact_core.devices.base import Amount, Carrier, Decisions, Device, Fraction, Positive
+from hubpact_core.devices.model import DeviceModel
 from hubpact_core.devices.state import DemandEnd, DemandState
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.errors import Fault
+from hubpact_core.table import Table
 
 
 class Priority(Table):
@@ -186,7 +176,7 @@ class Demand(Device):
             model.take(self.carrier, -each)
         shed = sum(part.share for part in self.sheddable.values())
         if self.shift_down * self.shifts + self.curtail_limit + shed > 1:
-            model.at_most(sum(lowered), flexible)
+            model.at_most("within_load", sum(lowered), flexible)
 
     def _build_shifting(self, model: DeviceModel, load: Floats) -> Terms:
         forced = self.response(model.horizon) * load
@@ -195,8 +185,9 @@ class Demand(Device):
             "down", self.shift_down * load * (forced <= 0), np.maximum(-forced, 0)
         )
         model.either_or(up, down)
-        for day in model.horizon.days():
-            model.equal(up[day].sum(), down[day].sum() + self._owed(day, model.horizon))
+        for number, day in enumerate(model.horizon.days()):
+            owed = self._owed(day, model.horizon)
+            model.equal("daily_shift_balance", up[day].sum(), down[day].sum() + owed, [number])
         model.take(self.carrier, up)
         model.pay(self.shift_cost, down)
         return down
@@ -209,7 +200,8 @@ class Demand(Device):
             rebound[lag : lag + len(load)] += shares[lag] * cut
         model.take(self.carrier, rebound[: len(load)])
         # A rebound that fell off the horizon's end would come free.
-        model.at_most(rebound[len(load) :], _padded(self.rebound_left, len(shares) - 1))
+        late = range(len(load), len(rebound))
+        model.at_most("late_rebound", rebound[late], _padded(self.rebound_left, len(late)), late)
         model.pay(self.curtail_cost, cut)
         return cut
 
@@ -221,7 +213,7 @@ class Demand(Device):
         if not self.priorities:
             return parts[0]
         shed = model.variable("shed", load)
-        model.equal(shed, sum(parts))
+        model.equal("shed_total", shed, sum(parts))
         return shed
 
     def audit(self, audit: Audit) -> None:

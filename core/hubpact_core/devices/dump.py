@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.series import Series
-from hubpact_core.devices.base import Carrier, Device, Fault
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.devices.audit import Audit
+from hubpact_core.devices.base import Carrier, Device
+from hubpact_core.devices.model import DeviceModel
+from hubpact_core.errors import Fault
 
 
 class Dump(Device):

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from hubpact_core.arrays import Floats, Terms
-from hubpact_core.case.base import Table
-from hubpact_core.devices.base import Fault
+from hubpact_core.devices.model import DeviceModel
 from hubpact_core.devices.polygon import Point, distance, edges
-
-if TYPE_CHECKING:
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.errors import Fault
+from hubpact_core.table import Table
 
 _LEAST_SHARE = 0.1
 """The error is a share of the least fuel, but no finer than of this much of the most."""
@@ -98,10 +96,11 @@ class FuelCurve(Table):
         bends, axes = np.linalg.eigh(self.curvature)
         allowed = self.error * max(self.least(corners), _LEAST_SHARE * self.most(corners))
         curved = bends > 1e-12 * bends[1]
-        for bend, axis in zip(bends[curved], axes.T[curved], strict=True):
+        for number, (bend, axis) in enumerate(zip(bends[curved], axes.T[curved], strict=True)):
             factors = np.sqrt(bend * full) * axis
             reach = np.array(corners) @ factors
             along = factors[0] * outputs[0] + factors[1] * outputs[1]
             error = allowed / curved.sum()
-            fuel = fuel + model.square(along, running, (reach.min(), reach.max()), error)
+            span = reach.min(), reach.max()
+            fuel = fuel + model.square(f"fuel axis {number}", along, running, span, error)
         return fuel

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import Series
-from hubpact_core.devices.base import Amount, Device, Fault, per_step
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.case.series import Series, per_step
+from hubpact_core.devices.audit import Audit
+from hubpact_core.devices.base import Amount, Device
+from hubpact_core.devices.model import DeviceModel
+from hubpact_core.errors import Fault
 
 
 class HeatPump(Device):
@@ -59,8 +58,8 @@ class HeatPump(Device):
         if self.min_output > 0:
             running = {mode: model.switch(f"{mode} mode") for mode in self.modes}
             for mode, on in running.items():
-                model.while_on(on, outputs[mode], self.min_output)
-            model.at_most(sum(running.values()), 1)
+                model.while_on(mode, on, outputs[mode], self.min_output)
+            model.at_most("one_mode", sum(running.values()), 1)
         elif len(outputs) == 2:
             model.either_or(*outputs.values())
 

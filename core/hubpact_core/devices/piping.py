@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.series import Series
-from hubpact_core.devices.base import Carrier, Device, Fault
+from hubpact_core.devices.audit import Audit
+from hubpact_core.devices.base import Carrier, Device
+from hubpact_core.devices.model import DeviceModel
 from hubpact_core.devices.trade import TRADE
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.errors import Fault
 
 Names = Annotated[
     tuple[str, ...],
@@ -74,7 +73,7 @@ class Pipe(Piping):
 
     def build(self, model: DeviceModel) -> None:
         limit = model.size(model.series(self.limit))
-        model.period.pipes.append((self.carrier, set(self.devices), limit))
+        model.period.pipes.append((model.name, self.carrier, set(self.devices), limit))
 
     def audit(self, audit: Audit) -> None:
         def check() -> None:

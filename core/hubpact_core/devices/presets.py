@@ -7,10 +7,11 @@ from typing import ClassVar, Literal
 
 from hubpact_core.arrays import Floats
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import Series
-from hubpact_core.devices.base import Carrier, Fault, Positive, per_step
+from hubpact_core.case.series import Series, per_step
+from hubpact_core.devices.base import Carrier, Positive
 from hubpact_core.devices.converter import Converting
 from hubpact_core.devices.storage import Storing
+from hubpact_core.errors import Fault
 
 _MOST_EFFICIENT = 1.2
 """A condensing boiler passes 1 on the lower heating value. Far above that, it is a percentage."""

@@ -9,11 +9,12 @@ import numpy as np
 from pydantic import Field
 
 from hubpact_core.arrays import Floats
-from hubpact_core.case.base import Table
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import Series
-from hubpact_core.devices.base import Amount, Efficiency, Fault, Positive, per_step
+from hubpact_core.case.series import Series, per_step
+from hubpact_core.devices.base import Amount, Efficiency, Positive
 from hubpact_core.devices.renewable import Generating
+from hubpact_core.errors import Fault
+from hubpact_core.table import Table
 
 _TEST_IRRADIANCE, _TEST_CELL = 1000.0, 25.0
 """The standard test conditions, at which a module is rated."""

@@ -6,9 +6,10 @@ stored state all use the same words.
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
-from hubpact_core.case.base import Table
+from hubpact_core.case.open_union import OpenUnion
+from hubpact_core.table import Table
 
 
 class State(Table):
@@ -77,5 +78,6 @@ class BlockEnd(End):
     next_start: float
 
 
-AnyState = StoreState | UnitState | PeakState | DemandState | ParkState | BlockState
-AnyEnd = StoreEnd | UnitEnd | DemandEnd | ParkEnd | BlockEnd
+# A new kind of device may declare a `State` and an `End` in its own file.
+AnyState = Annotated[State, OpenUnion(State.__subclasses__)]
+AnyEnd = Annotated[End, OpenUnion(End.__subclasses__)]

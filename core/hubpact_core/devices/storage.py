@@ -3,25 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.devices.base import (
-    Amount,
-    Carrier,
-    Decisions,
-    Device,
-    Efficiency,
-    Fault,
-    Fraction,
-)
+from hubpact_core.devices.audit import Audit
+from hubpact_core.devices.base import Amount, Carrier, Decisions, Device, Efficiency, Fraction
+from hubpact_core.devices.model import DeviceModel
 from hubpact_core.devices.state import StoreEnd, StoreState
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.errors import Fault
 
 _ENDS = ("initial_level", "final_level")
 
@@ -91,9 +82,10 @@ class Storing(Device):
         kept = (1 - self.loss_per_hour) ** model.hours
         gained = self.stored_per_charge * charge - discharge / self.discharge_efficiency
         first = level[-1] if self.initial_level is None else self.initial_level * model.share
-        model.equal(level, kept * model.previous(level, first) + model.hours * gained)
+        left = kept * model.previous(level, first)
+        model.equal("energy_balance", level, left + model.hours * gained)
         if self.last_level is not None:
-            model.equal(level[-1], self.last_level * model.share)
+            model.equal("final_level", level[-1], self.last_level * model.share, [()])
         model.either_or(charge, discharge)
         model.take(self.charge_from or self.carrier, charge)
         model.give(self.carrier, discharge)

@@ -3,29 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
 from hubpact_core.arrays import Floats, Terms
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import Series
-from hubpact_core.devices.base import (
-    Amount,
-    Carrier,
-    Decisions,
-    Device,
-    Efficiency,
-    Fault,
-    Positive,
-    per_step,
-)
+from hubpact_core.case.series import Series, per_step
+from hubpact_core.devices.audit import Audit
+from hubpact_core.devices.base import Amount, Carrier, Decisions, Device, Efficiency, Positive
+from hubpact_core.devices.model import DeviceModel
 from hubpact_core.devices.state import PeakState
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.errors import Fault
 
 
 class Supply(Device):
@@ -105,9 +95,10 @@ class Supply(Device):
 
     def _build_peaks(self, model: DeviceModel, bought: Terms) -> None:
         counts, paid = model.series(self.peak_window) > 0, self.peak_so_far * self.kwh_per_unit
-        for steps in self.billing_periods(model.horizon):
-            rise = model.sheet.variables(0.0, np.inf)
-            model.at_most(bought[steps][counts[steps]], paid + rise)
+        for number, steps in enumerate(self.billing_periods(model.horizon)):
+            rise = model.helpers_at("peak_rise", [number], np.inf)
+            counted = [step for step in steps if counts[step]]
+            model.at_most("below_peak", bought[counted], paid + rise, counted)
             model.charge(self.peak_price / self.kwh_per_unit * rise)
             paid = 0.0
 

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from hubpact_core.arrays import Floats, Terms
-from hubpact_core.case.base import Table
+from hubpact_core.devices.audit import Audit
 from hubpact_core.devices.base import Amount, Efficiency
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.devices.model import DeviceModel
+from hubpact_core.table import Table
 
 TRADE = "(trade)"
 """The name under which trade stands among a hub's devices in a schedule."""

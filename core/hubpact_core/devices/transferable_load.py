@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -12,13 +12,12 @@ from pydantic import Field
 from hubpact_core.arrays import Floats
 from hubpact_core.case.calendar import DAY_HOURS, ROUNDING
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.devices.base import Amount, Carrier, Decisions, Fault, Positive
+from hubpact_core.devices.audit import Audit
+from hubpact_core.devices.base import Amount, Carrier, Decisions, Positive
 from hubpact_core.devices.clock import Hour, Timed, Window
+from hubpact_core.devices.model import DeviceModel
 from hubpact_core.devices.state import AnyState, BlockEnd, BlockState
-
-if TYPE_CHECKING:
-    from hubpact_core.checker.audit import Audit
-    from hubpact_core.model.device import DeviceModel
+from hubpact_core.errors import Fault
 
 
 class TransferableLoad(Timed):
@@ -153,11 +152,11 @@ class TransferableLoad(Timed):
 
     def build(self, model: DeviceModel) -> None:
         starts, allowed = model.switch("start"), np.zeros(model.horizon.steps, dtype=bool)
-        for _, steps in self.choices(model.horizon):
+        for number, (_, steps) in enumerate(self.choices(model.horizon)):
             if steps:
-                model.equal(starts[steps].sum(), 1.0)
+                model.equal("once_in_window", starts[steps].sum(), 1.0, [number])
                 allowed[steps] = True
-        model.equal(starts[~allowed], 0.0)
+        model.equal("outside_window", starts[~allowed], 0.0, np.flatnonzero(~allowed).tolist())
         model.take(self.carrier, self._load(starts, model.horizon))
         model.charge(self._move_costs(model.horizon) * starts)
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from hubpact_core.arrays import Floats
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import Series
-from hubpact_core.devices.base import Amount, Fault, Positive, per_step
+from hubpact_core.case.series import Series, per_step
+from hubpact_core.devices.base import Amount, Positive
 from hubpact_core.devices.renewable import Generating
+from hubpact_core.errors import Fault
 
 
 class Wind(Generating):

@@ -12,17 +12,19 @@ import numpy as np
 from pyomo.core import is_constant, quicksum
 
 from hubpact_core.arrays import Floats, Indices, Terms
-from hubpact_core.case.candidates import Candidate, candidates_of, years_of
-from hubpact_core.case.hub import Hub
-from hubpact_core.case.periods import Period, case_in_period, hub_in_period, periods_of
+from hubpact_core.case.periods import Period, case_in_period, market_names, periods_of
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.uncertainty import Risk
+from hubpact_core.devices.model import DeviceModel
+from hubpact_core.devices.parts import Name
 from hubpact_core.devices.trade import TRADE
-from hubpact_core.model.device import DeviceModel
+from hubpact_core.hubs.candidates import Candidate, candidates_of, years_of
+from hubpact_core.hubs.hub import Hub
+from hubpact_core.hubs.periods import hub_in_period
+from hubpact_core.model.builder import ModelBuilder
 from hubpact_core.model.investment import build_investment
 from hubpact_core.model.period import PeriodModel
 from hubpact_core.model.risk import risk_premium
-from hubpact_core.model.sheet import Sheet
 from hubpact_core.schedule import Plan
 from hubpact_core.solver.big_m import with_least_big_m
 from hubpact_core.solver.program import Program, Rows, cheapest_tariff, indices
@@ -107,37 +109,64 @@ class HubModel:
         )
 
 
-def build_hub(hub: Hub, case: PublicCase) -> HubModel:
-    """Declare the hub's MILP in Pyomo and compile it."""
-    sheet, periods = Sheet(), periods_of(case)
-    limits = np.array(hub.trade_limits(case), dtype=float)
-    markets = 1 + max(period.market for period in periods)
-    most = np.broadcast_to(limits[:, None, None], (len(limits), markets, case.time.steps))
-    trades = sheet.variables(-most, most)
+@dataclass(frozen=True)
+class _Declared:
+    builder: ModelBuilder
+    trades: Terms
+    """The net exports, by carrier, market and step."""
+    periods: list[PeriodModel]
+    investments: dict[str, tuple[Any, Any, Any]]
+
+
+def pyomo_model(hub: Hub, case: PublicCase) -> Any:
+    """The hub's MILP as a Pyomo model to read or to write to a file. Its trades are free."""
+    return _declare(hub, case).builder.pyomo
+
+
+def _declare(hub: Hub, case: PublicCase) -> _Declared:
+    builder, periods, markets = ModelBuilder(), periods_of(case), market_names(case)
+    markets = markets if len(markets) > 1 else [""]
+    trades = np.empty((len(case.exchange), len(markets), case.time.steps), dtype=object)
+    for row, carrier, limit in zip(trades, case.exchange, hub.trade_limits(case), strict=True):
+        most = np.full(case.time.steps, limit, dtype=float)
+        for at, name in enumerate(markets):
+            row[at] = builder.variables(Name(TRADE, f"{carrier} net export", name), -most, most)
 
     candidates = candidates_of(hub.devices)
-    bought = {name: build_investment(sheet, c.offer, c.rating) for name, c in candidates.items()}
-    shares = {name: size / candidates[name].rating for name, (size, _, _) in bought.items()}
+    investments = {
+        name: build_investment(builder, name, each.offer, each.rating)
+        for name, each in candidates.items()
+    }
+    shares = {name: size / candidates[name].rating for name, (size, _, _) in investments.items()}
 
     switches: dict[int, dict[tuple[str, str], Terms]] = defaultdict(dict)
-    hubs = [hub_in_period(hub, case, period) for period in periods]
-    models = [PeriodModel(sheet, case_in_period(case, p), switches[p.market]) for p in periods]
-    for period, model, data in zip(periods, models, hubs, strict=True):
-        _add_devices(model, data, trades[:, period.market], shares)
+    hubs, models = [hub_in_period(hub, case, period) for period in periods], []
+    for period, data in zip(periods, hubs, strict=True):
+        name, market = period.name if len(periods) > 1 else "", period.market
+        day = case_in_period(case, period)
+        models.append(PeriodModel(builder, day, name, markets[market], switches[market]))
+        _add_devices(models[-1], data, trades[:, market], shares)
     if hub.unserved_limit is not None:
-        _limit_unserved(sheet, hub.unserved_limit, periods, models, hubs)
+        _limit_unserved(builder, hub.unserved_limit, periods, models, hubs)
 
-    investment = years_of(case) * quicksum(yearly for _, _, yearly in bought.values())
-    operation = _operating_cost(sheet, hub.risk_in(case), periods, models)
-    program, columns = sheet.compiled(operation + investment)
+    investment = years_of(case) * quicksum(yearly for _, _, yearly in investments.values())
+    builder.minimise(_operating_cost(builder, hub.risk_in(case), periods, models) + investment)
+    return _Declared(builder, trades, models, investments)
+
+
+def build_hub(hub: Hub, case: PublicCase) -> HubModel:
+    """Declare the hub's MILP in Pyomo and compile it."""
+    declared = _declare(hub, case)
+    trades, models, bought = declared.trades, declared.periods, declared.investments
+    program, columns = declared.builder.compiled()
     metered = [step for model in models for step in model.injection("electricity")]
     supplies = [supply for model in models for supply in model.purchases]
     return HubModel(
         program=replace(
             program, tariff=cheapest_tariff(program.cost[columns(s)] for s in supplies)
         ),
-        trades=columns(trades).reshape(len(limits), markets * case.time.steps),
-        limits=limits,
+        trades=columns(trades).reshape(len(trades), trades.shape[1] * case.time.steps),
+        limits=np.array(hub.trade_limits(case), dtype=float),
         injections=columns.rows((None, step, None) for step in metered),
         decisions=tuple(
             {
@@ -146,7 +175,7 @@ def build_hub(hub: Hub, case: PublicCase) -> HubModel:
             }
             for model in models
         ),
-        candidates=candidates,
+        candidates=candidates_of(hub.devices),
         sizes=columns([size for size, _, _ in bought.values()]),
         built={
             name: int(columns([built])[0])
@@ -161,7 +190,10 @@ def build_hub(hub: Hub, case: PublicCase) -> HubModel:
 
 
 def _operating_cost(
-    sheet: Sheet, risk: Risk | None, periods: Sequence[Period], models: Sequence[PeriodModel]
+    builder: ModelBuilder,
+    risk: Risk | None,
+    periods: Sequence[Period],
+    models: Sequence[PeriodModel],
 ) -> Any:
     """The periods' weighted costs, and the premium for each season's risk."""
     pairs = [(period, model.cost) for period, model in zip(periods, models, strict=True)]
@@ -169,14 +201,13 @@ def _operating_cost(
     if risk is not None:
         for _, season in groupby(pairs, lambda pair: pair[0].season):
             scenarios, costs = zip(*season, strict=True)
-            chances = [each.probability for each in scenarios]
-            premium = risk_premium(sheet, risk, costs, chances, models[0].tariff())
+            premium = risk_premium(builder, risk, scenarios, costs, models[0].tariff())
             terms.append(sum(each.weight for each in scenarios) * premium)
     return quicksum(terms)
 
 
 def _limit_unserved(
-    sheet: Sheet,
+    builder: ModelBuilder,
     limit: float,
     periods: Sequence[Period],
     models: Sequence[PeriodModel],
@@ -189,9 +220,9 @@ def _limit_unserved(
         for name, carrier, load in hub.loads(model.case):
             shed = quicksum(model.decisions.get(name, {}).get("shed", ()))
             excess[carrier].append(period.weight / total * (shed - limit * load))
-    for terms in excess.values():
+    for carrier, terms in excess.items():
         if not is_constant(more := quicksum(terms)):  # Else nothing of that carrier can be shed.
-            sheet.at_most(more, 0.0)
+            builder.at_most(Name("(unserved limit)", carrier, at=[()]), more, 0.0)
 
 
 def _add_devices(model: PeriodModel, hub: Hub, trades: Terms, shares: Mapping[str, Any]) -> None:
@@ -201,5 +232,5 @@ def _add_devices(model: PeriodModel, hub: Hub, trades: Terms, shares: Mapping[st
         if carrier in hub.trade:
             model.exports[carrier] = traded
             net = hub.trade[carrier].build(DeviceModel(model, TRADE), carrier)
-            model.sheet.equal(net, traded)
+            model.builder.equal(Name(TRADE, f"{carrier} delivery", model.name), net, traded)
     model.close()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Container
 from typing import Any
 
@@ -10,35 +9,20 @@ import numpy as np
 from pyomo.core import quicksum
 
 from hubpact_core.arrays import Terms
-from hubpact_core.case.public import PublicCase
+from hubpact_core.devices.parts import Name, Parts
 from hubpact_core.model.bounds import tighten
+from hubpact_core.model.builder import ModelBuilder
 from hubpact_core.model.paths import route
-from hubpact_core.model.sheet import Sheet
 from hubpact_core.solver.compile import linear_terms
 from hubpact_core.solver.program import cheapest_tariff
 
+BALANCE = "(balance)"
 
-class PeriodModel:
-    """What the devices of one period add to, and `close` turns into constraints."""
 
-    def __init__(self, sheet: Sheet, case: PublicCase, switches: dict[tuple[str, str], Terms]):
-        """Periods that are given the same `switches` share their on/off decisions."""
-        self.sheet, self.case, self.switches = sheet, case, switches
-        self.decisions: dict[str, dict[str, Terms]] = defaultdict(dict)
-        """By device, then by name: what is read back into the schedule."""
-        self.given: dict[str, dict[str, Terms]] = defaultdict(dict)
-        self.taken: dict[str, dict[str, Terms]] = defaultdict(dict)
-        """By carrier, then by device: kW."""
-        self.pipes: list[tuple[str, set[str], Terms]] = []
-        self.forbidden: dict[str, dict[str, set[str]]] = defaultdict(dict)
-        """By carrier, then by source: the devices that it may not feed."""
-        self.meters: dict[str, list[tuple[Terms, Terms | None]]] = defaultdict(list)
-        self.exports: dict[str, Terms] = {}
-        self.connections: dict[str, list[Any]] = defaultdict(list)
-        """By carrier: the variables of its imports and exports."""
-        self.costs: list[Any] = []
-        self.either_or: list[tuple[Terms, Terms]] = []
-        self.gates: list[tuple[Terms, Terms]] = []
+class PeriodModel(Parts):
+    """The parts of one period, which `close` turns into constraints."""
+
+    builder: ModelBuilder
 
     @property
     def cost(self) -> Any:
@@ -74,25 +58,34 @@ class PeriodModel:
 
     def close(self) -> None:
         """State the balances, then the on/off and either-or rules on the bounds they imply."""
-        balances = [self.net(carrier) for carrier in self.given | self.taken]
-        for balance in balances:
-            self.sheet.equal(balance, 0.0)
+        builder = self.builder
+        balances = {carrier: self.net(carrier) for carrier in self.given | self.taken}
+        for carrier, balance in balances.items():
+            builder.equal(Name(BALANCE, carrier, self.name), balance, 0.0)
         pairs = [pair for one, other in self.either_or for pair in zip(one, other, strict=True)]
-        tighten([step for balance in balances for step in balance], pairs)
-        for carrier, devices, limit in self.pipes:
-            self.sheet.at_most(self.net(carrier, devices), limit)
-            self.sheet.at_most(-limit, self.net(carrier, devices))
+        tighten([step for balance in balances.values() for step in balance], pairs)
+        for pipe, carrier, devices, limit in self.pipes:
+            builder.at_most(Name(pipe, "limit_out", self.name), self.net(carrier, devices), limit)
+            builder.at_most(Name(pipe, "limit_in", self.name), -limit, self.net(carrier, devices))
         for carrier, forbidden in self.forbidden.items():
             route(self, carrier, forbidden)
         for flow, on in self.gates:
-            self.sheet.at_most(flow, _most(flow) * on)
+            builder.at_most(builder.named_after(flow, "only_while_on"), flow, _most(flow) * on)
         for one, other in self.either_or:
             both = (_most(one) > 0) & (_most(other) > 0)
-            one, other = one[both], other[both]
-            side = self.sheet.variables(np.zeros(len(one)), 1.0, integer=True)
-            self.sheet.at_most(one, _most(one) * side)
-            self.sheet.at_most(other, _most(other) * (1 - side))
-            self.sheet.either_or.extend(zip(side, one, other, strict=True))
+            if both.any():
+                self._state_either_or(one[both], other[both])
+
+    def _state_either_or(self, one: Terms, other: Terms) -> None:
+        """A binary `side` is 1 where `one` may flow, and 0 where `other` may."""
+        builder = self.builder
+        own, rival = builder.named_after(one), builder.named_after(other)
+        against = rival.what if rival.owner == own.owner else f"{rival.owner} {rival.what}"
+        name = own._replace(what=f"{own.what} not {against}")
+        side = builder.variables(name, np.zeros(len(one)), 1.0, integer=True)
+        builder.at_most(builder.named_after(side, "if_1"), one, _most(one) * side)
+        builder.at_most(builder.named_after(side, "if_0"), other, _most(other) * (1 - side))
+        builder.either_or.extend(zip(side, one, other, strict=True))
 
 
 def _most(variables: Terms) -> Terms:

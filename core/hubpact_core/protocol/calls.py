@@ -12,6 +12,7 @@ from functools import cache
 from typing import Literal
 
 from hubpact_core.arrays import Floats
+from hubpact_core.case.days import Day as Day
 from hubpact_core.coalition import CoalitionValue, JointOutcome
 from hubpact_core.envelope import Envelope
 from hubpact_core.limits import MAX_MESSAGE_BYTES
@@ -105,19 +106,6 @@ class Status:
         """What the first release can read."""
         work = self.phase, self.day, self.days, self.round, self.gap, self.coalitions
         return Status(*work, self.hubs, self.settlement)
-
-
-@dataclass(frozen=True)
-class Day:
-    """The steps that are planned and settled together: a rolling day, or a whole case."""
-
-    number: int
-    """From 0."""
-    first: int
-    steps: int
-    look_ahead: int
-    """Further steps that are looked at, but not fixed."""
-    rolling: bool
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hubpact_core.case.series import FileSeries
 from hubpact_core.errors import InputError
 from hubpact_core.limits import MAX_MAGNITUDE
 from hubpact_core.series import conventions
 from hubpact_core.series.numbers import Floats
 from hubpact_core.series.source import Sheet
+from hubpact_core.series.spec import FileSeries
 from hubpact_core.series.stamps import Stamps, read_stamps, usual_step
 from hubpact_core.series.stated import stated_units
 from hubpact_core.series.table import Name, Table, cell_text

@@ -8,14 +8,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from hubpact_core.case.horizon import Horizon, find_zone
-from hubpact_core.case.series import FileSeries
 from hubpact_core.errors import InputError
 from hubpact_core.series import conventions, units
+from hubpact_core.series.axis import TimeAxis, find_zone
 from hubpact_core.series.column import Column, Timing, choices
 from hubpact_core.series.dates import DAY
 from hubpact_core.series.intervals import Intervals, place, shown_twice
 from hubpact_core.series.numbers import Floats, is_number
+from hubpact_core.series.spec import FileSeries
 from hubpact_core.series.stamps import usual_step, wall_time
 from hubpact_core.series.table import cell_text
 
@@ -42,7 +42,7 @@ class Profile:
         return f"{time:%Y-%m-%d %H:%M}" if timing.dated else f"{time:%H:%M}"
 
 
-def anchor(timing: Timing | None, horizon: Horizon) -> tuple[int, int] | None:
+def anchor(timing: Timing | None, horizon: TimeAxis) -> tuple[int, int] | None:
     """Where a file without dates or without years is laid: the horizon's days, or its years."""
     if timing is None or (timing.dated and not timing.typical_year):
         return None
@@ -54,7 +54,7 @@ def anchor(timing: Timing | None, horizon: Horizon) -> tuple[int, int] | None:
     return (first.replace(tzinfo=None) - _EPOCH).days, (last.replace(tzinfo=None) - _EPOCH).days
 
 
-def build_profile(column: Column, spec: FileSeries, horizon: Horizon) -> Profile:
+def build_profile(column: Column, spec: FileSeries, horizon: TimeAxis) -> Profile:
     timing, zone = column.timing, None
     if timing is None:
         edges = np.round(np.arange(len(column.values) + 1) * horizon.step_seconds)
@@ -74,7 +74,7 @@ def build_profile(column: Column, spec: FileSeries, horizon: Horizon) -> Profile
     return Profile(column, intervals, values, zone)
 
 
-def _stamped(column: Column, timing: Timing, zone: tzinfo | None, horizon: Horizon) -> Intervals:
+def _stamped(column: Column, timing: Timing, zone: tzinfo | None, horizon: TimeAxis) -> Intervals:
     stamps, source = timing.stamps, np.arange(len(timing.rows))
     if span := anchor(timing, horizon):
         if timing.dated:

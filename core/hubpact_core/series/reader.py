@@ -7,15 +7,14 @@ from copy import copy
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import FileSeries
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.limits import MAX_STEPS
 from hubpact_core.series import units
+from hubpact_core.series.axis import TimeAxis
 from hubpact_core.series.column import (
     Column,
     assemble,
@@ -29,11 +28,13 @@ from hubpact_core.series.numbers import Floats
 from hubpact_core.series.profile import Profile, anchor, build_profile
 from hubpact_core.series.resample import duration, first_instant, resample
 from hubpact_core.series.source import Source
+from hubpact_core.series.spec import FileSeries
 from hubpact_core.series.stamps import wall_time
 from hubpact_core.series.table import Table, find_table
 from hubpact_core.series.text import locate
 
 T = TypeVar("T")
+Axis = TypeVar("Axis", bound=TimeAxis)
 
 
 @dataclass(frozen=True)
@@ -66,17 +67,17 @@ class SeriesRead:
         return float(self.values.max())
 
 
-class SeriesReader:
+class SeriesReader(Generic[Axis]):
     """Reads series for a horizon. Each file is read and parsed once, whatever is asked of it."""
 
-    def __init__(self, horizon: Horizon) -> None:
+    def __init__(self, horizon: Axis) -> None:
         self.horizon = horizon
         self.inputs: dict[str, str] = {}
         """The SHA-256 of each file that was read."""
         self._known: dict[Hashable, Any] = {}
         self._log: list[SeriesRead] = []
 
-    def on(self, horizon: Horizon) -> SeriesReader:
+    def on(self, horizon: Axis) -> Self:
         """A reader for another horizon that shares the files parsed so far."""
         reader = copy(self)
         reader.horizon = horizon
@@ -124,7 +125,7 @@ class SeriesReader:
         self.inputs[str(found.path)] = found.sha256
         return found
 
-    def whole(self, spec: FileSeries, folder: Path) -> tuple[Horizon, SeriesRead]:
+    def whole(self, spec: FileSeries, folder: Path) -> tuple[Axis, SeriesRead]:
         """All of a column at this horizon's step, from the first local midnight that it covers."""
         horizon = self.horizon
         profile = self._profile(spec, folder)
@@ -136,12 +137,12 @@ class SeriesReader:
                 begins = wall_time(first).replace(tzinfo=UTC).astimezone(horizon.zone)
             day = (begins - timedelta(seconds=1)).date() + timedelta(days=1)
             start = datetime.combine(day, time(), None if horizon.timezone else horizon.zone)
-            first = first_instant(profile, horizon.model_copy(update={"start": start}))
+            first = first_instant(profile, horizon.spanning(start, horizon.steps))
         steps = int((last - first) / horizon.step_seconds + 1e-6)
         if not 1 <= steps <= MAX_STEPS:
             message = f"covers {max(steps, 0):,} steps from its first midnight"
             raise profile.column.error(message, f"Use a file with 1 to {MAX_STEPS:,}.")
-        span = horizon.model_copy(update={"start": start, "steps": steps})
+        span = horizon.spanning(start, steps)
         return span, self.on(span).read(spec, folder)
 
     def _once(self, key: Hashable, make: Callable[[], T]) -> T:
@@ -187,7 +188,7 @@ class SeriesReader:
         return with_unit(assemble(table, spec, values, timing), whole, sheets, quantity)
 
 
-def _notes(profile: Profile, horizon: Horizon) -> tuple[str, ...]:
+def _notes(profile: Profile, horizon: TimeAxis) -> tuple[str, ...]:
     column = profile.column
     if column.timing is None:
         return ()

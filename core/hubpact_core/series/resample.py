@@ -6,11 +6,11 @@ from datetime import UTC
 
 import numpy as np
 
-from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import FileSeries
 from hubpact_core.errors import InputError
+from hubpact_core.series.axis import TimeAxis
 from hubpact_core.series.numbers import Floats, is_number
 from hubpact_core.series.profile import Profile, repeat_error
+from hubpact_core.series.spec import FileSeries
 from hubpact_core.series.table import cell_text
 
 _FILL = 'Mend the file, or fill gaps: gaps = "interpolate", "previous" or "zero".'
@@ -23,7 +23,7 @@ def duration(seconds: float) -> str:
     return f"{seconds:g} s"
 
 
-def first_instant(profile: Profile, horizon: Horizon) -> float:
+def first_instant(profile: Profile, horizon: TimeAxis) -> float:
     """When the horizon begins. A case without a zone goes by the file's clock."""
     intervals = profile.intervals
     if horizon.start is None or profile.column.timing is None:
@@ -39,7 +39,7 @@ def first_instant(profile: Profile, horizon: Horizon) -> float:
     )
 
 
-def resample(profile: Profile, spec: FileSeries, horizon: Horizon) -> tuple[Floats, list[str]]:
+def resample(profile: Profile, spec: FileSeries, horizon: TimeAxis) -> tuple[Floats, list[str]]:
     """The value of each step, and warnings about what had to be filled or left out."""
     intervals = profile.intervals
     edges = first_instant(profile, horizon) + np.round(
@@ -84,7 +84,7 @@ def _skipped_hours(profile: Profile, edges: Floats) -> list[str]:
     return []
 
 
-def _refuse_other_period(profile: Profile, horizon: Horizon, edges: Floats) -> None:
+def _refuse_other_period(profile: Profile, horizon: TimeAxis, edges: Floats) -> None:
     column, intervals = profile.column, profile.intervals
     first, last = intervals.start[0], intervals.end[-1]
     steps = f"{horizon.steps} steps of {duration(horizon.step_seconds)}"

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from hubpact_core.case.series import FileSeries
 from hubpact_core.series.numbers import Floats
+from hubpact_core.series.spec import FileSeries
 
 KILO = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
 

@@ -11,7 +11,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Objective, Var
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from hubpact_core.arrays import Indices, Terms
@@ -29,8 +28,8 @@ def linear_terms(expression: Any) -> tuple[Sequence[Any], Sequence[float], float
 class Columns:
     """The column of each variable of a model."""
 
-    def __init__(self, model: Any) -> None:
-        self.variables = list(model.component_data_objects(Var))
+    def __init__(self, variables: Sequence[Any]) -> None:
+        self.variables = variables
         self._column = {id(variable): at for at, variable in enumerate(self.variables)}
 
     def __call__(self, variables: Terms | Sequence[Any]) -> Indices:
@@ -56,13 +55,15 @@ class Columns:
 
 
 def compile_model(
-    model: Any, unitless: Sequence[Any], either_or: Sequence[tuple[Any, Any, Any]]
-) -> tuple[Program, Columns]:
-    """The model's arrays, and the means to find its variables in them."""
-    columns = Columns(model)
+    columns: Columns,
+    constraints: Sequence[Any],
+    objective: Any,
+    unitless: Sequence[Any],
+    either_or: Sequence[tuple[Any, Any, Any]],
+) -> Program:
+    """The model's arrays, with a row for each constraint in the order given."""
     variables = columns.variables
-    (objective,) = model.component_data_objects(Objective, active=True)
-    priced, coefficients, offset = linear_terms(objective.expr)
+    priced, coefficients, offset = linear_terms(objective)
     cost = np.zeros(len(variables))
     cost[columns(priced)] = coefficients
 
@@ -73,8 +74,7 @@ def compile_model(
     integer[pairs[:, 0]] = False
 
     bounds = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2)
-    constraints = model.component_data_objects(Constraint, active=True)
-    program = Program(
+    return Program(
         cost=cost,
         offset=offset,
         lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
@@ -84,4 +84,3 @@ def compile_model(
         switches=indices(np.flatnonzero(integer)),
         either_or=pairs,
     )
-    return program, columns

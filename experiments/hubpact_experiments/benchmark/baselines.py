@@ -14,9 +14,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from hubpact_core.case.hub import Case
-from hubpact_core.case.load import load_case
 from hubpact_core.errors import HubpactError
+from hubpact_core.hubs.hub import Case
+from hubpact_core.hubs.load import load_case
 
 
 def one_milp(case: Case, gap: float | None = None) -> dict[str, float]:

@@ -11,8 +11,8 @@ import time
 from contextlib import suppress
 
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.case.hub import Case
 from hubpact_core.executor import InlineExecutor
+from hubpact_core.hubs.hub import Case
 from hubpact_experiments.papers.planning.cases import variant
 from hubpact_planner.community import Community
 from hubpact_planner.sizing.genetic import Coding, Generation

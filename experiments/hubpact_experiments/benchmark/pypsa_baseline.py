@@ -20,8 +20,7 @@ import pandas as pd
 import pypsa
 
 from hubpact_core.arrays import Floats
-from hubpact_core.case.hub import Case
-from hubpact_core.devices.base import per_step
+from hubpact_core.case.series import per_step
 from hubpact_core.devices.commitment import steps_covering
 from hubpact_core.devices.converter import Converter
 from hubpact_core.devices.demand import Demand
@@ -31,6 +30,7 @@ from hubpact_core.devices.renewable import Renewable
 from hubpact_core.devices.storage import Storage
 from hubpact_core.devices.supply import Supply
 from hubpact_core.errors import InputError
+from hubpact_core.hubs.hub import Case
 
 _UNLIMITED = 1e3
 """A missing limit is this many times the hub's peak loads, as PyPSA needs a rating."""

@@ -12,8 +12,8 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import FileSeries
 from hubpact_core.series.reader import SeriesReader
+from hubpact_core.series.spec import FileSeries
 
 ZONE = "Europe/Berlin"
 COLUMNS = ("a", "b", "c", "d")

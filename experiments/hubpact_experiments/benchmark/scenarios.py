@@ -13,9 +13,10 @@ import sys
 import time
 from typing import Any
 
-from hubpact_core.case.hub import Case
-from hubpact_core.case.load import load_case
-from hubpact_core.case.periods import case_in_period, hub_in_period, periods_of
+from hubpact_core.case.periods import case_in_period, periods_of
+from hubpact_core.hubs.hub import Case
+from hubpact_core.hubs.load import load_case
+from hubpact_core.hubs.periods import hub_in_period
 from hubpact_experiments.generator import generate_case
 from hubpact_planner.community import Community
 

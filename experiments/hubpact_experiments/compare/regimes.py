@@ -10,10 +10,10 @@ import numpy as np
 
 from hubpact_coordinator.agreement import Agreement
 from hubpact_coordinator.coordinator import Coordinator
-from hubpact_core.case.hub import Case
 from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue
 from hubpact_core.errors import HubpactError, InfeasibleError, InputError, Problem
+from hubpact_core.hubs.hub import Case
 from hubpact_core.schedule import HubSchedule
 from hubpact_experiments.compare.game import DEFAULT_ROUNDS, Play, play, price_taking_regrets
 from hubpact_planner.community import Community, Method

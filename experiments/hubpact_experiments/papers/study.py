@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.case.hub import Case
-from hubpact_core.case.load import load_case
+from hubpact_core.hubs.hub import Case
+from hubpact_core.hubs.load import load_case
 from hubpact_planner.community import Community, Method
 from hubpact_planner.solved import Solved
 from hubpact_settlement.options import SettleOptions

@@ -8,15 +8,16 @@ import numpy as np
 
 from hubpact_core.arrays import Floats
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.hub import Case, Hub
 from hubpact_core.case.public import PublicCase
+from hubpact_core.case.series import per_step
 from hubpact_core.checker.verify import verify
-from hubpact_core.devices.base import Device, per_step
+from hubpact_core.devices.base import Device
 from hubpact_core.devices.demand import Demand
 from hubpact_core.devices.dump import Dump
 from hubpact_core.devices.renewable import Generating, Renewable
 from hubpact_core.devices.supply import Supply
 from hubpact_core.errors import InfeasibleError
+from hubpact_core.hubs.hub import Case, Hub
 from hubpact_core.model.hub import build_hub
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.solver.integer import Solver

@@ -11,7 +11,7 @@ import numpy as np
 
 from hubpact_agents.agent import Agent
 from hubpact_core.arrays import Floats
-from hubpact_core.case.hub import Case
+from hubpact_core.hubs.hub import Case
 from hubpact_core.schedule import HubSchedule
 from hubpact_experiments.compare.game import TOLERANCE, play
 from hubpact_experiments.simulation.settings import MARKET, Settings

@@ -12,8 +12,8 @@ import numpy as np
 
 from hubpact_agents.agent import Agent
 from hubpact_agents.state import HubState, held_to
-from hubpact_core.case.hub import Case, Hub
 from hubpact_core.errors import HubpactError, InfeasibleError
+from hubpact_core.hubs.hub import Case, Hub
 from hubpact_core.schedule import HubSchedule
 from hubpact_experiments.simulation.delivery import (
     Delivered,

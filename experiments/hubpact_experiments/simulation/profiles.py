@@ -10,17 +10,17 @@ import numpy as np
 from hubpact_agents.rolling import hub_on, unread_hub
 from hubpact_core.arrays import Floats
 from hubpact_core.case.calendar import DAY_HOURS
-from hubpact_core.case.candidates import candidates_of
 from hubpact_core.case.grid import Outage
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.hub import Case, Hub
-from hubpact_core.case.load import read_case
+from hubpact_core.case.scenarios.factors import generator
 from hubpact_core.case.source import Given, open_case
 from hubpact_core.devices.base import Device
 from hubpact_core.devices.demand import Demand
 from hubpact_core.devices.renewable import Generating, Renewable
 from hubpact_core.errors import InputError, Problem
-from hubpact_core.scenarios.factors import generator
+from hubpact_core.hubs.candidates import candidates_of
+from hubpact_core.hubs.hub import Case, Hub
+from hubpact_core.hubs.load import read_case
 from hubpact_core.series.reader import SeriesReader
 from hubpact_experiments.simulation.settings import Noise, Settings
 from hubpact_experiments.simulation.strategies import times

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, field_validator
 
-from hubpact_core.case.base import Table
+from hubpact_core.table import Table
 from hubpact_settlement.options import RULES
 
 MARKET = "non-cooperative"

@@ -16,7 +16,7 @@ from hubpact_core.devices.piping import Piping
 from hubpact_core.devices.supply import Supply
 
 if TYPE_CHECKING:
-    from hubpact_core.case.hub import Hub
+    from hubpact_core.hubs.hub import Hub
 
 _RUNNING_COSTS = ("output_cost", "input_cost", "throughput_cost", "start_cost", "stop_cost")
 

@@ -16,10 +16,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from hubpact_core.case.hub import Case
 from hubpact_core.case.toml import read_toml
 from hubpact_core.case.validation import nearest, validated
 from hubpact_core.errors import InputError, Problem
+from hubpact_core.hubs.hub import Case
 from hubpact_experiments.simulation.profiles import read_days
 from hubpact_experiments.simulation.settings import MARKET, Settings
 from hubpact_experiments.simulation.strategies import BUILT_IN, Strategy

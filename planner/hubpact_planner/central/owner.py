@@ -10,10 +10,10 @@ import numpy as np
 from hubpact_agents.best_response import BestResponse
 from hubpact_coordinator.agreement import Account
 from hubpact_core.arrays import Floats
-from hubpact_core.case.hub import Hub
 from hubpact_core.case.public import PublicCase
 from hubpact_core.checker.verify import verify
 from hubpact_core.errors import VerificationError
+from hubpact_core.hubs.hub import Hub
 from hubpact_core.model.hub import HubModel
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.solver.curves import on_curves

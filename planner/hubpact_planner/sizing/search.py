@@ -13,10 +13,10 @@ import numpy as np
 
 from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.arrays import Indices
-from hubpact_core.case.candidates import Candidate, candidates_of
-from hubpact_core.case.hub import Case
 from hubpact_core.errors import InfeasibleError, InputError, Problem
 from hubpact_core.executor import Executor
+from hubpact_core.hubs.candidates import Candidate, candidates_of
+from hubpact_core.hubs.hub import Case
 from hubpact_core.model.hub import build_hub
 from hubpact_core.solver.integer import Solver
 from hubpact_core.solver.program import Program, indices

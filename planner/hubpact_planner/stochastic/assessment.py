@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.case.hub import Case
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.executor import Executor
+from hubpact_core.hubs.hub import Case
 from hubpact_planner.community import Community, Method
 from hubpact_planner.solved import Solved
 from hubpact_planner.stochastic.cases import (

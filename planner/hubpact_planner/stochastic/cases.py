@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from hubpact_core.case.hub import Case, Hub
-from hubpact_core.case.periods import changed, hub_in_period, periods_of
+from hubpact_core.case.periods import periods_of
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.uncertainty import Uncertainty
+from hubpact_core.hubs.hub import Case, Hub
+from hubpact_core.hubs.periods import hub_in_period
+from hubpact_core.table import changed
 
 
 def with_uncertainty(case: Case, **keys: Any) -> Case:

@@ -10,12 +10,13 @@ from functools import partial
 import numpy as np
 
 from hubpact_core.arrays import Floats
-from hubpact_core.case.hub import Case, Hub, built_in_period
 from hubpact_core.case.periods import Period, case_in_period, periods_of
 from hubpact_core.case.public import PublicCase
 from hubpact_core.checker.totals import tail_mean
 from hubpact_core.checker.verify import verify
 from hubpact_core.executor import Executor
+from hubpact_core.hubs.hub import Case, Hub
+from hubpact_core.hubs.periods import built_in_period
 from hubpact_core.model.hub import build_hub
 from hubpact_core.schedule import HubSchedule, PeriodSchedule
 from hubpact_core.solver.curves import on_curves

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hubpact_core.scenarios.distributions import Marginals, fit, weibull_shape, weibull_spread
+from hubpact_core.case.scenarios.distributions import Marginals, fit, weibull_shape, weibull_spread
 
 MEAN = np.array([0.0, 0.2, 0.5, 0.7])
 DEVIATION = np.array([0.0, 0.1, 0.3, 0.05])

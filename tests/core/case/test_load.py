@@ -7,8 +7,8 @@ import pytest
 import tomli_w
 
 from hubpact.cli import main
-from hubpact_core.case.load import load_case, read_case
 from hubpact_core.errors import InputError
+from hubpact_core.hubs.load import load_case, read_case
 from support.kit import case_table, demand, supply
 
 GRID = supply("electricity", 0.3)
@@ -165,10 +165,10 @@ def test_keys_without_effect_are_pointed_out():
     table = site(
         grid=supply("electricity", 1, emissions={"CO2": 1}), it=demand("Electricity", 1)
     ) | {"emission_price": {"co2": 1}}
-    text = "\n".join(read_case(table).doubts)
+    text = "\n".join(read_case(table).warnings)
     assert "emission_price.co2: no device emits it. Is it meant to be CO2?" in text
     assert "takes Electricity. Is it meant to be electricity?" in text
-    assert not read_case(site(it=demand("electricity", 1))).doubts
+    assert not read_case(site(it=demand("electricity", 1))).warnings
 
 
 def test_check_says_what_it_read(tmp_path, capsys, caplog):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from hubpact_core.case.scenarios.reduction import elbow, errors_by_count, reduce, stratify
 from hubpact_core.errors import InputError
-from hubpact_core.scenarios.reduction import elbow, errors_by_count, reduce, stratify
 
 METHODS = ["k-means", "forward"]
 DRAWS = np.array([[0.0], [1.0], [5.0], [100.0], [104.0]])

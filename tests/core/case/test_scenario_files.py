@@ -9,10 +9,11 @@ import pytest
 
 from hubpact.cli import main
 from hubpact.uncertainty import scenarios
-from hubpact_core.case.load import load_case
-from hubpact_core.case.periods import hub_in_period, periods_of, scenario_digest
+from hubpact_core.case.periods import periods_of, scenario_digest
 from hubpact_core.case.source import open_case
 from hubpact_core.errors import InputError
+from hubpact_core.hubs.load import load_case
+from hubpact_core.hubs.periods import hub_in_period
 
 HEAD = """format = 1
 currency = "EUR"

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from hubpact_core.case.load import load_case
-from hubpact_core.case.periods import hub_in_period, periods_of
+from hubpact_core.case.periods import periods_of
 from hubpact_core.errors import InputError
+from hubpact_core.hubs.load import load_case
+from hubpact_core.hubs.periods import hub_in_period
 from support.kit import case_table, demand, solve, supply
 
 SUN = {"distribution": "beta", "mean": [0, 0.5, 0.3], "deviation": [0, 0.2, 0.1]}

@@ -6,7 +6,7 @@ import tomllib
 import jsonschema
 import pytest
 
-from hubpact_core.case.schema import documents, json_schema, reference
+from hubpact_core.hubs.schema import documents, json_schema, reference
 from support import ROOT
 from support.kit import case_table, demand, supply
 

@@ -2,12 +2,11 @@
 
 import re
 import tomllib
-from typing import get_args
 
 import pytest
 
-from hubpact_core.case.load import load_case
-from hubpact_core.devices import AnyDevice
+from hubpact_core.devices.base import KINDS
+from hubpact_core.hubs.load import load_case
 from support import ROOT
 from support.device_kit import site_table
 
@@ -21,5 +20,4 @@ def test_the_example_loads(devices):
 
 
 def test_every_kind_is_named():
-    kinds = [each.model_fields["kind"].default for each in get_args(get_args(AnyDevice)[0])]
-    assert [kind for kind in kinds if f"`{kind}`" not in PAGE] == []
+    assert [kind for kind in KINDS if f"`{kind}`" not in PAGE] == []

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from hubpact_core.case.load import load_case
+from hubpact_core.hubs.load import load_case
 from support.device_kit import Site, device
 from support.kit import case_table, demand, solve, supply
 

@@ -1,8 +1,8 @@
 import pytest
 
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import FileSeries
 from hubpact_core.series.reader import SeriesReader
+from hubpact_core.series.spec import FileSeries
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import tomli_w
 
-from hubpact_core.case.load import load_case
 from hubpact_core.errors import InputError
+from hubpact_core.hubs.load import load_case
 from support.kit import case_table, demand, supply
 
 ROUNDS = 100

@@ -7,11 +7,11 @@ from datetime import date, datetime, time
 import pytest
 
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import FileSeries
 from hubpact_core.case.toml import read_toml
 from hubpact_core.errors import InputError
 from hubpact_core.series import source
 from hubpact_core.series.reader import SeriesReader
+from hubpact_core.series.spec import FileSeries
 from hubpact_core.series.table import read_table
 from hubpact_core.series.text import safe_cell
 

@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 import pytest
 
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.case.series import FileSeries
 from hubpact_core.errors import InputError
 from hubpact_core.series.reader import SeriesReader
+from hubpact_core.series.spec import FileSeries
 
 pytestmark = pytest.mark.outside
 

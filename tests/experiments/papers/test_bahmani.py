@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from hubpact.studies.reproduction import reproduce
-from hubpact_core.case.load import load_case
+from hubpact_core.hubs.load import load_case
 from hubpact_experiments.papers import bahmani
 from hubpact_experiments.papers.bahmani.cases import Operation
 from hubpact_settlement.options import SettleOptions

@@ -8,7 +8,7 @@ import pytest
 
 from hubpact.cli import main
 from hubpact.studies.reproduction import reproduce
-from hubpact_core.case.load import load_case
+from hubpact_core.hubs.load import load_case
 from hubpact_experiments import papers
 from hubpact_experiments.papers.study import Figure, Finding, Outcome, Table
 

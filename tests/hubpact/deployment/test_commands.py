@@ -11,8 +11,8 @@ import pytest
 import hubpact
 from hubpact.cli import main
 from hubpact.deployment import files
-from hubpact_core.case.load import load_hub
 from hubpact_core.case.source import HubSource, open_case
+from hubpact_core.hubs.load import load_hub
 from hubpact_core.wire.keys import KeyPair
 from support.kit import case_table, demand, supply
 from support.rig import PATIENCE, Deployment, command, community, until, write_case

@@ -6,7 +6,7 @@ from pytest import approx
 
 import hubpact
 from hubpact.report import answers
-from hubpact_core.case.load import load_case
+from hubpact_core.hubs.load import load_case
 from hubpact_core.model.hub import build_hub
 from hubpact_planner.central.model import join
 from support import DATA

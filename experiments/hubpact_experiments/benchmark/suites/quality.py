@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.case.load import load_case
 from hubpact_core.executor import open_executor
+from hubpact_core.hubs.load import load_case
 from hubpact_experiments.benchmark.bench import Bench, Row
 from hubpact_planner.community import Community
 

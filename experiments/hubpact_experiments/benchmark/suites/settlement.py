@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hubpact_core.case.load import load_case
 from hubpact_core.coalition import CoalitionValue
+from hubpact_core.hubs.load import load_case
 from hubpact_experiments.benchmark.bench import Bench, Row, Timed, require
 from hubpact_planner.community import Community
 from hubpact_settlement.settle import SettleOptions, settle

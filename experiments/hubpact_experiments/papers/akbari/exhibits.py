@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from hubpact_core.scenarios.sets import scenarios_of
+from hubpact_core.case.scenarios.sets import scenarios_of
 from hubpact_core.schedule import HubSchedule
 from hubpact_experiments.papers.akbari import printed
 from hubpact_experiments.papers.akbari.printed import HUBS, Rows

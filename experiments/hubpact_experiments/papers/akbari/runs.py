@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hubpact_core.case.hub import Case
-from hubpact_core.case.periods import changed
 from hubpact_core.errors import HubpactError
+from hubpact_core.hubs.hub import Case
 from hubpact_core.schedule import HubSchedule
+from hubpact_core.table import changed
 from hubpact_experiments.papers.akbari.printed import COALITIONS, HUBS, Rows
 from hubpact_experiments.papers.study import Bench
 from hubpact_planner.solved import Solved

@@ -9,10 +9,12 @@ import numpy as np
 from hubpact_coordinator.network.feeder.outcome import FeederOutcome, FeederState
 from hubpact_core.arrays import Floats
 from hubpact_core.case.grid import Outage
-from hubpact_core.case.hub import Case
-from hubpact_core.case.periods import Period, changed, hub_in_period, periods_of, slot_hours
+from hubpact_core.case.periods import Period, periods_of, slot_hours
 from hubpact_core.errors import HubpactError
+from hubpact_core.hubs.hub import Case
+from hubpact_core.hubs.periods import hub_in_period
 from hubpact_core.schedule import HubSchedule, PeriodSchedule
+from hubpact_core.table import changed
 from hubpact_experiments.papers.mansouri import printed
 from hubpact_experiments.papers.study import Bench
 from hubpact_planner.solved import Solved

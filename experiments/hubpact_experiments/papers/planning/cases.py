@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hubpact_core.case.hub import Case
-from hubpact_core.case.load import load_case
+from hubpact_core.hubs.hub import Case
+from hubpact_core.hubs.load import load_case
 
 FILE = Path(__file__).with_name("case.toml")
 CASES = tuple(f"case {number}" for number in range(1, 11))

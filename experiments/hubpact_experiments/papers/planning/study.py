@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.case.candidates import candidates_of
 from hubpact_core.executor import InlineExecutor
+from hubpact_core.hubs.candidates import candidates_of
 from hubpact_core.schedule import HubSchedule
 from hubpact_experiments.papers.planning.cases import CASES, PROGRAMMES, variant
 from hubpact_experiments.papers.planning.printed import ASSETS, DESIGNS, EMISSION_COSTS

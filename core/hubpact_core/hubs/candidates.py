@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from hubpact_core.case.invest import HOURS_A_YEAR, Invest
 from hubpact_core.case.public import PublicCase
-from hubpact_core.devices.base import Device, Fault
+from hubpact_core.devices.base import Device
+from hubpact_core.errors import Fault
 
 _ROUNDING = 1e-7
 

@@ -10,15 +10,17 @@ from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from hubpact_core.case.hub import Hub
-from hubpact_core.case.periods import VARYING, changed, changes_in
+from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.seasons import SeasonReader, strangers
-from hubpact_core.case.series import FileSeries
 from hubpact_core.case.uncertainty import Arrivals, Changes, PrivateFactor
-from hubpact_core.devices.base import Device, Fault
-from hubpact_core.errors import InputError, Problem
+from hubpact_core.devices.base import Device
+from hubpact_core.errors import Fault, InputError, Problem
+from hubpact_core.hubs.hub import VARYING, Hub
+from hubpact_core.hubs.periods import changes_in
 from hubpact_core.series.reader import SeriesReader
+from hubpact_core.series.spec import FileSeries
+from hubpact_core.table import changed
 
 Seeded = TypeVar("Seeded", Arrivals, PrivateFactor)
 _SAME_THROUGHOUT = ("kind", "invest")
@@ -44,7 +46,7 @@ def with_varied_keys(table: Mapping[str, Any], case: PublicCase) -> Mapping[str,
 
 
 def resolve_variants(
-    name: str, hub: Hub, case: PublicCase, file: Path, prefix: str, reader: SeriesReader
+    name: str, hub: Hub, case: PublicCase, file: Path, prefix: str, reader: SeriesReader[Horizon]
 ) -> Hub:
     """The hub with numbers for each season and scenario, or an InputError.
 

@@ -16,10 +16,10 @@ from itertools import product
 import numpy as np
 
 from hubpact_core.arrays import Floats
+from hubpact_core.case.scenarios import factors
+from hubpact_core.case.scenarios.reduction import Method, Reduction, reduce, stratify
 from hubpact_core.case.uncertainty import PrivateFactor, SharedFactor, Uncertainty
 from hubpact_core.limits import MAX_SCENARIOS
-from hubpact_core.scenarios import factors
-from hubpact_core.scenarios.reduction import Method, Reduction, reduce, stratify
 
 DEFAULT_COUNT = 10
 

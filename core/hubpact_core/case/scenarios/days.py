@@ -9,7 +9,7 @@ import numpy as np
 
 from hubpact_core.arrays import Floats
 from hubpact_core.case.horizon import Horizon
-from hubpact_core.scenarios.reduction import Reduction, around, centred, select_forward
+from hubpact_core.case.scenarios.reduction import Reduction, around, centred, select_forward
 
 
 def by_day(values: Floats, record: Horizon, steps: int) -> Floats:

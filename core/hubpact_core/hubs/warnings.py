@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from difflib import get_close_matches
 
-from hubpact_core.case.hub import Case, Hub
 from hubpact_core.devices.demand import Demand
 from hubpact_core.devices.supply import Supply
+from hubpact_core.hubs.hub import Case, Hub
 
 
-def doubts(case: Case) -> Iterator[str]:
+def case_warnings(case: Case) -> Iterator[str]:
     """A line for each such key of a case."""
     devices = [device for hub in case.hubs.values() for device in hub.devices.values()]
     traded = {carrier for hub in case.hubs.values() for carrier in hub.trade}
@@ -27,10 +27,10 @@ def doubts(case: Case) -> Iterator[str]:
             hint = _hint(outage.carrier, supplied)
             yield f"outages[{at}]: no hub has a supply of {outage.carrier}{hint}"
     for name, hub in case.hubs.items():
-        yield from (f"hubs.{name}.{doubt}" for doubt in _hub_doubts(hub, case))
+        yield from (f"hubs.{name}.{warning}" for warning in _hub_warnings(hub, case))
 
 
-def _hub_doubts(hub: Hub, case: Case) -> Iterator[str]:
+def _hub_warnings(hub: Hub, case: Case) -> Iterator[str]:
     for carrier in hub.trade:
         if case.exchange and carrier not in case.exchange:
             yield f"trade.{carrier}: is not traded, as there is no [exchange.{carrier}]"

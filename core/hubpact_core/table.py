@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
 from pydantic import BaseModel, ConfigDict
 
 
@@ -16,3 +19,14 @@ class Table(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+
+AnyTable = TypeVar("AnyTable", bound=Table)
+
+
+def changed(table: AnyTable, keys: Mapping[str, Any]) -> AnyTable:
+    """A table with other values for some keys, validated afresh."""
+    if not keys:
+        return table
+    written = {key: getattr(table, key) for key in table.model_fields_set}
+    return table.model_validate(written | dict(keys))

@@ -9,18 +9,19 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
-from hubpact_core.case.arbitrage import arbitrage_faults
-from hubpact_core.case.doubts import doubts
-from hubpact_core.case.hub import Case, Hub
-from hubpact_core.case.periods import VARYING
+from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.public import PublicCase
-from hubpact_core.case.series import FileSeries
 from hubpact_core.case.source import Given, HubSource, PublicError, open_case
 from hubpact_core.case.toml import read_toml
 from hubpact_core.case.validation import Model, SchemaError, validated
-from hubpact_core.case.variants import is_series, resolve_variants, with_varied_keys
 from hubpact_core.errors import InputError, Problem
+from hubpact_core.hubs.arbitrage import arbitrage_faults
+from hubpact_core.hubs.faults import hub_faults
+from hubpact_core.hubs.hub import VARYING, Case, Hub
+from hubpact_core.hubs.variants import is_series, resolve_variants, with_varied_keys
+from hubpact_core.hubs.warnings import case_warnings
 from hubpact_core.series.reader import SeriesRead, SeriesReader
+from hubpact_core.series.spec import FileSeries
 
 _log = logging.getLogger("hubpact")
 
@@ -34,13 +35,14 @@ class Reading:
     """The SHA-256 of each file."""
     series: dict[str, tuple[SeriesRead, ...]]
     """By hub, and under "" for the public case: the series that came from files."""
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
+    """A line for each key that is valid but has no effect."""
 
     def warn(self) -> None:
         """Log whatever was concluded from a file, or looks like a mistake."""
         _warn(read for reads in self.series.values() for read in reads)
-        for doubt in self.doubts:
-            _log.warning("%s", doubt)
+        for warning in self.warnings:
+            _log.warning("%s", warning)
 
 
 def load_case(source: Given) -> Case:
@@ -72,10 +74,12 @@ def read_case(source: Given) -> Reading:
     if problems:
         raise InputError(problems)
     case = Case.model_validate(dict(opened.public) | {"hubs": hubs})
-    return Reading(case, opened.inputs | reader.inputs, series, tuple(doubts(case)))
+    return Reading(case, opened.inputs | reader.inputs, series, tuple(case_warnings(case)))
 
 
-def load_hub(source: HubSource, case: PublicCase, reader: SeriesReader | None = None) -> Hub:
+def load_hub(
+    source: HubSource, case: PublicCase, reader: SeriesReader[Horizon] | None = None
+) -> Hub:
     """One hub, validated, with every series as numbers. `reader.inputs` gets its files' hashes."""
     reader = reader or SeriesReader(case.time)
     hub = read_hub(source, case, reader)
@@ -83,7 +87,7 @@ def load_hub(source: HubSource, case: PublicCase, reader: SeriesReader | None = 
     return hub
 
 
-def read_hub(source: HubSource, case: PublicCase, reader: SeriesReader) -> Hub:
+def read_hub(source: HubSource, case: PublicCase, reader: SeriesReader[Horizon]) -> Hub:
     """As `load_hub`, but logging nothing. A faulty device does not hide the others' faults."""
     problems: list[Problem] = []
     table = _hub_table(source, reader.inputs)
@@ -106,7 +110,7 @@ def read_hub(source: HubSource, case: PublicCase, reader: SeriesReader) -> Hub:
     if problems:  # With a device left out, whatever refers to it would look like a fault.
         devices = {name: each for name, each in devices.items() if each.carriers()}
     hub = hub.model_copy(update={"devices": devices, "trade": {} if problems else hub.trade})
-    for key, *fault in (*hub.faults(case), *arbitrage_faults(hub, case)):
+    for key, *fault in (*hub_faults(hub, case), *arbitrage_faults(hub, case)):
         problems.append(Problem(str(source.file), source.prefix + key, *fault))
     if problems:
         raise InputError(problems)
@@ -164,7 +168,7 @@ class _Filler:
     """Puts numbers in place of files, and checks that lists have one a step."""
 
     source: HubSource
-    reader: SeriesReader
+    reader: SeriesReader[Horizon]
     problems: list[Problem]
 
     def table(self, table: Model, key: str) -> Model:

@@ -3,28 +3,41 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hubpact_core.arrays import Floats, Terms
-from hubpact_core.case.series import Series
-from hubpact_core.devices.base import per_step
-from hubpact_core.model.period import PeriodModel
+from hubpact_core.case.series import Series, per_step
+from hubpact_core.devices.parts import Index, Name, Parts
 
 
 class DeviceModel:
-    """One device's part of a period. Variables come as arrays with one element a step."""
+    """One device's part of a period. Variables come as arrays with one element a step.
 
-    def __init__(self, period: PeriodModel, name: str, share: Any = 1.0) -> None:
-        self.period, self.sheet, self.name = period, period.sheet, name
+    Every variable and constraint takes a name, and stands in the model as `device.name[step]`.
+    """
+
+    def __init__(self, period: Parts, name: str, share: Any = 1.0) -> None:
+        self.period, self.builder, self.name = period, period.builder, name
         self.share = share
         """How much of the device's stated size exists: 1, or a candidate's size over its rating."""
         self.horizon = period.case.time
         self.hours = self.horizon.step_hours
-        self.equal, self.at_most = period.sheet.equal, period.sheet.at_most
+
+    def equal(self, name: str, left: Any, right: Any, at: Iterable[Index] | None = None) -> None:
+        """State left = right. `at` gives the steps, where they are not 0, 1, 2, ..."""
+        self.builder.equal(self._named(name, at), left, right)
+
+    def at_most(self, name: str, left: Any, right: Any, at: Iterable[Index] | None = None) -> None:
+        """State left <= right. `at` gives the steps, where they are not 0, 1, 2, ..."""
+        self.builder.at_most(self._named(name, at), left, right)
+
+    def _named(self, name: str, at: Iterable[Index] | None = None) -> Name:
+        return Name(self.name, name, self.period.name, at)
 
     def series(self, series: Series | None) -> Floats:
         return per_step(series, self.horizon)
@@ -42,49 +55,67 @@ class DeviceModel:
         self, name: str, upper: ArrayLike, lower: ArrayLike = 0.0, *, sized: bool = False
     ) -> Terms:
         """A power or an energy. The bounds of a `sized` one grow with the device."""
-        return self.record(name, self.helper(upper, lower, sized=sized))
+        return self.record(name, self.helper(name, upper, lower, sized=sized))
 
-    def helper(self, upper: ArrayLike, lower: ArrayLike = 0.0, *, sized: bool = False) -> Terms:
+    def helper(
+        self, name: str, upper: ArrayLike, lower: ArrayLike = 0.0, *, sized: bool = False
+    ) -> Terms:
         """A variable that only the model needs, and no plan holds."""
         lower, upper, _ = np.broadcast_arrays(lower, upper, np.zeros(self.horizon.steps))
         grows = sized and self.candidate
-        terms = self.sheet.variables(0.0 if grows else lower, upper)
+        terms = self.builder.variables(self._named(name), 0.0 if grows else lower, upper)
         if grows:
-            limited = np.isfinite(upper)
-            self.at_most(terms[limited], self.size(np.where(limited, upper, 0.0))[limited])
-            self.at_most(self.size(lower)[lower > 0], terms[lower > 0])
+            most, least = self.size(np.where(np.isfinite(upper), upper, 0.0)), self.size(lower)
+            at = np.flatnonzero(np.isfinite(upper)).tolist()
+            self.at_most(f"{name} within size", terms[at], most[at], at)
+            at = np.flatnonzero(lower > 0).tolist()
+            self.at_most(f"{name} floor of size", least[at], terms[at], at)
         return terms
 
-    def square(self, term: Terms, size: Terms, span: tuple[float, float], error: float) -> Terms:
+    def helpers_at(
+        self, name: str, at: Iterable[Index], upper: ArrayLike, lower: ArrayLike = 0.0
+    ) -> Terms:
+        """Variables for some steps only, or for spans other than steps: one a pair of bounds."""
+        return self.builder.variables(self._named(name, at), lower, upper)
+
+    def square(
+        self, name: str, term: Terms, size: Terms, span: tuple[float, float], error: float
+    ) -> Terms:
         """A variable for term^2 / size, at most `error` too low. At full size, `term` is in `span`.
 
         Dividing by the size that is on (the perspective) keeps a relaxation from gaining by
         running a fraction of a unit. `solver.curves` makes the final plan exact.
         """
         full = size[0].ub
-        argument = self.helper(max(span[1], 0.0), min(span[0], 0.0))
-        self.equal(argument, term)
+        argument = self.helper(name, max(span[1], 0.0), min(span[0], 0.0))
+        self.equal(f"{name} definition", argument, term)
         low, high = span[0] / full, span[1] / full
-        value = self.helper(max(low**2, high**2) * full)
+        value = self.helper(f"{name} squared", max(low**2, high**2) * full)
         # A tangent is too low by the square of the distance from where it touches.
         tangents = max(1, math.ceil((high - low) / (2 * math.sqrt(error / full)))) if error else 1
-        for point in low + (high - low) * (np.arange(tangents) + 0.5) / tangents:
-            self.at_most(float(2 * point) * argument - float(point**2) * size, value)
-        self.at_most(value, float(low + high) * argument - float(low * high) * size)
-        self.sheet.squares.extend(zip(value, argument, size, strict=True))
+        for number, point in enumerate(low + (high - low) * (np.arange(tangents) + 0.5) / tangents):
+            tangent = float(2 * point) * argument - float(point**2) * size
+            self.at_most(f"{name} tangent", tangent, value, product([number], range(len(value))))
+        self.at_most(
+            f"{name} secant", value, float(low + high) * argument - float(low * high) * size
+        )
+        self.builder.squares.extend(zip(value, argument, size, strict=True))
         return value
 
     def count(self, name: str) -> Terms:
         """A number from 0 to 1 that the switches make whole, such as a start."""
         zeros = np.zeros(self.horizon.steps)
-        return self.record(name, self.period.sheet.variables(zeros, 1.0, unitless=True))
+        return self.record(
+            name, self.builder.variables(self._named(name), zeros, 1.0, unitless=True)
+        )
 
     def switch(self, name: str) -> Terms:
         """An on/off decision. Periods that share their trades share these too."""
         switches, key = self.period.switches, (self.name, name)
         if key not in switches:
             zeros = np.zeros(self.horizon.steps)
-            switches[key] = self.period.sheet.variables(zeros, 1.0, integer=True)
+            shared = Name(self.name, name, self.period.market)
+            switches[key] = self.builder.variables(shared, zeros, 1.0, integer=True)
         return self.record(name, switches[key])
 
     def record(self, name: str, variables: Terms) -> Terms:
@@ -92,11 +123,11 @@ class DeviceModel:
         self.period.decisions[self.name][name] = variables
         return variables
 
-    def while_on(self, on: Terms, variable: Terms, least: float) -> None:
+    def while_on(self, name: str, on: Terms, variable: Terms, least: float) -> None:
         """`variable` is zero while off, and at least `least` (at full size) while on."""
         self.period.gates.append((variable, on))
         if least > 0:
-            self.at_most(least * (on - 1) + self.size(least), variable)
+            self.at_most(f"{name} minimum", least * (on - 1) + self.size(least), variable)
 
     def either_or(self, one: Terms, other: Terms) -> None:
         """These two variables are never both above zero in one step."""

@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 
 from hubpact_core.arrays import Floats
 from hubpact_core.case.public import PublicCase
-from hubpact_core.case.series import Series
-from hubpact_core.checker.paths import audit_paths
-from hubpact_core.devices.base import Decisions, per_step
+from hubpact_core.case.series import Series, per_step
 
 _WHOLE = 1e-6
 
@@ -35,13 +33,6 @@ class Books:
         flows = {name: audit.flows for name, audit in self.audits.items()}
         return {name: each[carrier] for name, each in flows.items() if carrier in each}
 
-    def close(self) -> None:
-        """Check the rules that span several devices."""
-        for check in self.last_checks:
-            check()
-        for carrier, forbidden in self.forbidden.items():
-            audit_paths(self, carrier, forbidden)
-
     def account(self) -> dict[str, Floats]:
         """Amounts by name and step, which start at zero."""
         return defaultdict(lambda: np.zeros(self.case.time.steps))
@@ -50,7 +41,7 @@ class Books:
 class Audit:
     """One device's part of the books. A rule is worded as what a good schedule does."""
 
-    def __init__(self, books: Books, name: str, decisions: Decisions) -> None:
+    def __init__(self, books: Books, name: str, decisions: Mapping[str, Floats]) -> None:
         self.books, self.name, self.decisions = books, name, dict(decisions)
         self.horizon, self.tolerance = books.case.time, books.tolerance
         self.hours = self.horizon.step_hours

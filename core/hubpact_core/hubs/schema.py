@@ -13,9 +13,9 @@ from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from hubpact_core import limits
-from hubpact_core.case.hub import Case, Hub
-from hubpact_core.case.series import FileSeries
 from hubpact_core.case.validation import fields_of, forms_of
+from hubpact_core.hubs.hub import Case, Hub
+from hubpact_core.series.spec import FileSeries
 
 _TYPES = {"float": "number", "int": "integer", "str": "text", "datetime": "date and time"}
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from hubpact_core.case.scenarios.distributions import Marginals
+from hubpact_core.case.scenarios.factors import generator
 from hubpact_core.case.uncertainty import Arrivals
-from hubpact_core.scenarios.distributions import Marginals
-from hubpact_core.scenarios.factors import generator
-
-if TYPE_CHECKING:
-    from hubpact_core.devices.car_park import CarPark, Vehicle
+from hubpact_core.devices.car_park import CarPark, Vehicle
 
 _REACH = 3.0
 """In deviations: the half width of the symmetric beta distribution that the errors follow."""

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from hubpact_core.arrays import Floats
+from hubpact_core.case.scenarios.distributions import Marginals, weibull_spread
 from hubpact_core.case.series import Series
 from hubpact_core.case.uncertainty import Factor
-from hubpact_core.scenarios.distributions import Marginals, weibull_spread
 
 
 def generator(*keys: int | str) -> np.random.Generator:

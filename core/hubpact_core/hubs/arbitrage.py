@@ -13,12 +13,14 @@ from itertools import product
 import numpy as np
 
 from hubpact_core.arrays import Floats
-from hubpact_core.case.hub import Hub
-from hubpact_core.case.periods import case_in_period, hub_in_period, periods_of
+from hubpact_core.case.periods import case_in_period, periods_of
 from hubpact_core.case.public import PublicCase
-from hubpact_core.devices.base import Fault, per_step
+from hubpact_core.case.series import per_step
 from hubpact_core.devices.dump import Dump
 from hubpact_core.devices.supply import Supply
+from hubpact_core.errors import Fault
+from hubpact_core.hubs.hub import Hub
+from hubpact_core.hubs.periods import hub_in_period
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Seasons and scenarios: drawing them and reducing them."""

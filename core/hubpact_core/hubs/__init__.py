@@ -1,0 +1,1 @@
+"""Hubs as their owners write them: their schema, how they are read, and their faults."""

@@ -1,1 +1,0 @@
-"""Seasons and scenarios: drawing them, reducing them, and a hub's data in each."""
