@@ -17,6 +17,7 @@ from typer.core import TyperGroup
 
 from hubpact.cli._columns import print_columns
 from hubpact_core.errors import HubpactError, InputError, Problem
+from hubpact_settlement.ledger.gaps import lost_days, missing_days
 from hubpact_settlement.ledger.period import BillingPeriod
 from hubpact_settlement.ledger.store import Balance, Entry, Ledger, total
 
@@ -104,11 +105,16 @@ def export(
 
 @app.command()
 def verify(ledger: Books) -> None:
-    """Check that every run balances and that nothing changed after it was booked."""
+    """Check that every run balances, that nothing changed after booking, and what is missing."""
     books = Ledger(ledger)
-    if faults := books.verify():
+    faults = books.verify() or list(lost_days(books))
+    if not faults and not books.runs():
+        faults = ["it is empty: nothing was ever booked, or the file was cut"]
+    if faults:
         raise HubpactError("\n  - ".join([f"{books.path}: the books are not sound:", *faults]))
     print(f"The books balance. Runs checked: {len(books.runs())}.")
+    if missing := missing_days(books.standing()):
+        print(f"Missing days, for which nothing is booked: {', '.join(missing)}.")
     for run in dict.fromkeys(entry.reverses for entry in books.entries() if entry.reverses):
         print(f"Reversed: {run}.")
 

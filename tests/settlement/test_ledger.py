@@ -74,7 +74,8 @@ def test_another_currency_and_unbalanced_bills_are_refused(ledger):
 def test_a_kill_inside_the_first_booking_leaves_an_empty_ledger(tmp_path):
     script = (
         "import os, sys\n"
-        "from hubpact_settlement import ledger, period, result\n"
+        "from hubpact_settlement import result\n"
+        "from hubpact_settlement.ledger import period, store as ledger\n"
         "ledger._digest = lambda *_: os.kill(os.getpid(), 9)\n"
         "paid = result.Settlement.from_json(sys.argv[2])\n"
         "ledger.Ledger(sys.argv[1]).record('run', paid, period.BillingPeriod())"
@@ -104,6 +105,30 @@ def test_verify_finds_an_edit(ledger, script, fault):
     edit(ledger, script)
     with pytest.raises(HubpactError, match=fault):
         command("verify", ledger.path)
+
+
+def test_verify_names_the_days_between_runs(ledger):
+    assert "Missing" not in command("verify", ledger.path)
+    for day in (5, 9):
+        ledger.record(f"day{day}", PAID, BillingPeriod.of_date(date(2025, 1, day)))
+    assert "booked: 2025-01-04, 2025-01-06 to 2025-01-08." in command("verify", ledger.path)
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.9, 0.999])
+def test_verify_fails_on_a_cut_file(ledger, share):
+    whole = ledger.path.read_bytes()
+    ledger.path.write_bytes(whole[: int(share * len(whole))])
+    with pytest.raises(HubpactError):
+        command("verify", ledger.path)
+
+
+def test_verify_fails_if_a_settled_day_beside_the_ledger_is_not_in_it(ledger):
+    (folder := ledger.path.parent / "2025-05-01").mkdir()
+    (folder / "settlement.json").write_text(PAID.to_json())
+    with pytest.raises(HubpactError, match="2025-05-01 is missing"):
+        command("verify", ledger.path)
+    ledger.record("2025-05-01-0123", PAID, MAY)
+    assert "books balance" in command("verify", ledger.path)
 
 
 def test_other_files_are_refused_and_left_alone(ledger, tmp_path):
