@@ -27,7 +27,7 @@ def run(
     transport: Literal["zmq", "in-process"] = "zmq",
     gap: float | None = None,
     time_limit: float | None = None,
-    settle: str | None = "shapley",
+    settle: str | None = "auto",
     settle_method: Literal["auto", "exact", "sampled"] = "auto",
     settle_budget: float | None = None,
     settle_error: float | None = None,
@@ -48,7 +48,7 @@ def run(
         transport: For admm, "zmq" gives each party a process. "in-process" has the same result.
         gap: Stop once the plan is proven within this fraction of the optimum.
         time_limit: Seconds of search after which the best verified plan is returned.
-        settle: The sharing rule; None or "none" for no bills.
+        settle: The sharing rule, by default that of the case or else "shapley"; None for no bills.
         settle_method: Whether to value all coalitions or a sample; "auto" goes by size.
         settle_budget: The seconds within which Shapley bills are due.
         settle_error: Sampling stops at this error, as a fraction of the mean saving.
@@ -96,7 +96,7 @@ def run(
             solved, inputs = local.solve(launcher, case, options, display)
         else:
             solved, inputs = _solve_here(case, options, display)
-    result = Result.of(solved, options.settings(), inputs)
+    result = Result.of(solved, options.under(solved.case).settings(), inputs)
     if out is not None:
         result.save(out)
         books.book(Path(out), solved)

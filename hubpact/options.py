@@ -23,7 +23,7 @@ class Options:
     transport: str = "zmq"
     gap: float | None = None
     time_limit: float | None = None
-    settle: str = "shapley"
+    settle: str = "auto"
     settle_method: str = "auto"
     settle_budget: float | None = None
     settle_error: float | None = None
@@ -44,7 +44,7 @@ class Options:
         def number(value: Any, least: float = 0, kind: type = Real) -> bool:
             return value is None or (isinstance(value, kind) and least <= value < math.inf)  # type: ignore[operator]
 
-        rules, seconds = (*RULES, "none"), "Give a positive number of seconds."
+        rules, seconds = (*RULES, "none", "auto"), "Give a positive number of seconds."
         fraction, count = "Give a fraction such as 0.001, for 0.1 %.", "Give 1 or more."
         services = "It is for the method admm over the transport zmq."
         central = "It is for the method central, as the workers see the hubs' data."
@@ -83,15 +83,19 @@ class Options:
 
         return SearchOptions(gap=self.gap, time_limit=self.time_limit)
 
+    def under(self, case: PublicCase) -> Options:
+        """With the rule "auto" replaced by the case's own, or by Shapley's if it names none."""
+        return replace(self, settle=case.settle or "shapley") if self.settle == "auto" else self
+
     def rule(self, case: PublicCase, *, rolling: bool = False) -> SettleOptions | None:
         """How to settle that case. A rule that is out of its reach is refused here, up front."""
         from hubpact_core.case.periods import periods_of
         from hubpact_settlement.options import SettleOptions, choose_method
 
-        if self.settle == "none":
+        if (name := self.under(case).settle) == "none":
             return None
         rule = SettleOptions(
-            rule=self.settle,
+            rule=name,
             method=self.settle_method,
             max_coalitions=self.max_coalitions,
             seed=self.seed,

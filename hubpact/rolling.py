@@ -68,7 +68,7 @@ def roll(
     correct_from: str | date | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
-    settle: str | None = "shapley",
+    settle: str | None = "auto",
     processes: int | None = None,
     progress: bool = False,
 ) -> Operation:
@@ -85,6 +85,7 @@ def roll(
     options.check()
     check_folder(out)
     folder, source = Path(out), local.opened(case, rolling=True)
+    options = options.under(source.public)
     settings = replace(local.settings_for(options), rolling=Rolling(days, look_ahead))
     layout = Layout(
         journals=folder / "journals", ledger=folder / FILE_NAME, durable=True, processes=processes

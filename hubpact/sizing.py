@@ -76,7 +76,7 @@ def plan(
     case: str | Path | Mapping[str, Any] | Case,
     *,
     solver: SolverName = "milp",
-    settle: str | None = "shapley",
+    settle: str | None = "auto",
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     seed: int = 0,
@@ -100,6 +100,7 @@ def plan(
         remedy = "Give one a table such as invest = { cost = 500, lifetime = 15 }."
         file = str(case) if isinstance(case, str | Path) else ""
         raise InputError(Problem(file, "invest", "no device is a candidate", remedy))
+    settle = (loaded.settle or "shapley") if settle == "auto" else settle
     rule = None if settle in (None, "none") else SettleOptions(rule=str(settle))
     options, generations = SearchOptions(gap, time_limit), tuple[Generation, ...]()
     if solver == "milp":

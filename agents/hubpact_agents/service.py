@@ -163,7 +163,7 @@ class HubService(Attendant):
         record = recall(self.journal, call.day.number)
         if record is None or not record.plan:
             raise _OutOfTurnError("that day is not final")
-        if record.statement is None and call.statement:
+        if call.statement not in (None, record.statement):
             record = replace(record, statement=call.statement)
             store(self.journal, record)
         if self._publish:

@@ -39,7 +39,7 @@ _PANELS = {
         "reproduce",
         "generate",
     ),
-    "Deployment": ("deploy", "keys", "hub", "coordinator", "settlement", "status"),
+    "Deployment": ("deploy", "keys", "hub", "coordinator", "settlement", "status", "statements"),
 }
 _INTERRUPTED = 130
 

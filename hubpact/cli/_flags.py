@@ -28,7 +28,7 @@ Settle = Annotated[
     str,
     typer.Option(
         help="The sharing rule: shapley, nucleolus, least-core, nash, proportional, "
-        "clearing-prices, price-core or none.",
+        "clearing-prices, price-core or none. By default that of the case, or else shapley.",
         rich_help_panel=_SETTLEMENT,
     ),
 ]

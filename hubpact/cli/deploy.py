@@ -29,7 +29,7 @@ def deploy(
     look_ahead: flags.LookAhead = 0.0,
     gap: flags.Gap = None,
     time_limit: flags.TimeLimit = None,
-    settle: flags.Settle = "shapley",
+    settle: flags.Settle = "auto",
 ) -> None:
     """Write a folder for each party, with only what it may know, and a Compose file."""
     from hubpact.deployment.folders import Wishes, write_deployment

@@ -17,7 +17,7 @@ def plan(
         Literal["milp", "real-ga", "binary-ga"],
         typer.Option(help="One exact MILP, or a real- or binary-coded genetic algorithm."),
     ] = "milp",
-    settle: Annotated[str, typer.Option(help="The MILP's sharing rule, or none.")] = "shapley",
+    settle: Annotated[str, typer.Option(help="The MILP's sharing rule, or none.")] = "auto",
     gap: Annotated[float, typer.Option(help="The gap to prove, as a fraction.")] = 1e-3,
     time_limit: Annotated[float | None, typer.Option(help="Seconds for the search.")] = None,
     seed: Annotated[int, typer.Option(help="Of the genetic algorithm.")] = 0,

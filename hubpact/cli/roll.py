@@ -22,12 +22,13 @@ def roll(
     ] = None,
     gap: flags.Gap = None,
     time_limit: flags.TimeLimit = None,
-    settle: flags.Settle = "shapley",
+    settle: flags.Settle = "auto",
     processes: flags.ProcessCount = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
     """Plan and settle day after day, carrying stores and units over. It resumes where it ended."""
     from hubpact import rolling
+    from hubpact_settlement.ledger.store import FILE_NAME
 
     operation = rolling.roll(
         case,
@@ -47,5 +48,5 @@ def roll(
         for day, *values in zip(table["day"], *(table[name] for name in shown), strict=True)
     ]
     print_columns(["day", "cost", "alone", "saving"], rows)
-    if settle != "none":
+    if settle != "none" and (out / FILE_NAME).exists():
         print(f"\nThe books: hubpact ledger balances {out}")

@@ -19,7 +19,7 @@ def run(
     ] = "admm",
     gap: flags.Gap = None,
     time_limit: flags.TimeLimit = None,
-    settle: flags.Settle = "shapley",
+    settle: flags.Settle = "auto",
     settle_method: flags.SettleMethod = "auto",
     settle_budget: flags.SettleBudget = None,
     settle_error: flags.SettleError = None,

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import AfterValidator, Field
 
+from hubpact.deployment.statements import KEYS_FILE, Inspector
 from hubpact.options import Options
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.source import open_case
@@ -21,6 +22,7 @@ from hubpact_core.protocol.switchboard import Listening
 from hubpact_core.table import Table
 from hubpact_core.wire.keys import KeyPair, parse_key
 from hubpact_core.wire.sockets import is_loopback, parse_address
+from hubpact_settlement.options import SettleOptions
 
 FILE_NAME = "service.toml"
 DEFAULT_ADDRESS = "127.0.0.1:7450"
@@ -66,7 +68,7 @@ class HubKeys(ClientKeys):
 
 
 class SettlementKeys(ClientKeys):
-    settle: str = "shapley"
+    settle: str = "auto"
     settle_method: str = "auto"
     settle_budget: float | None = None
     settle_error: float | None = None
@@ -148,6 +150,22 @@ def dialling(file: ServiceFile[HubKeys] | ServiceFile[SettlementKeys]) -> Dialli
         raise InputError(file.fault("coordinator_key", "is missing", remedy))
     theirs = parse_key(keys.coordinator_key) if keys.coordinator_key else None
     return Dialling(keys.coordinator, file.secret(), theirs, keys.patience)
+
+
+def inspector(file: ServiceFile[HubKeys], out: Path) -> Inspector:
+    return Inspector(out, None if file.keys.no_keys else file.beside(KEYS_FILE), file.case().settle)
+
+
+def sharing_rule(file: ServiceFile[SettlementKeys], case: PublicCase) -> SettleOptions:
+    options = file.options().under(case)
+    if case.settle not in (None, options.settle):
+        message = f"is {options.settle}, but the members agreed on {case.settle} in the public case"
+        remedy = "Remove it. To change the rule, change `settle` in every party's case file."
+        raise InputError(file.fault("settle", message, remedy))
+    if (rule := options.rule(case)) is None:
+        remedy = "Start no settlement service, and write settlement = false for the coordinator."
+        raise InputError(file.fault("settle", "is none", remedy))
+    return rule
 
 
 def listening(file: ServiceFile[CoordinatorKeys], case: PublicCase) -> Listening:

@@ -17,6 +17,7 @@ import tomli_w
 from hubpact.deployment.compose import IMAGE_USER, compose_file
 from hubpact.deployment.files import DEFAULT_ADDRESS, FILE_NAME, reachable
 from hubpact.deployment.private import Files, plain_table, private_files
+from hubpact.deployment.statements import KEYS_FILE, keys_file
 from hubpact.launch.local import opened
 from hubpact.options import Options
 from hubpact.result.folder import check_folder
@@ -46,7 +47,8 @@ def write_deployment(case: Path, out: Path, wishes: Wishes) -> dict[Party, Path]
         remedy = "It may hold keys and books: choose a new folder."
         raise InputError(Problem(str(out), "", "is not empty", remedy))
     source = opened(case)
-    public, settles = source.public, wishes.options.rule(source.public) is not None
+    public = source.public.model_copy(update={"settle": wishes.options.under(source.public).settle})
+    settles = wishes.options.rule(public) is not None
     parties = [COORDINATOR, *[SETTLEMENT] * settles, *(Party("hub", hub) for hub in public.hubs)]
     given = _given_keys(parties, wishes)
     secrets = {party: KeyPair.new() for party in parties if party not in given}
@@ -55,12 +57,14 @@ def write_deployment(case: Path, out: Path, wishes: Wishes) -> dict[Party, Path]
     span = Day(0, 0, max(last.first + last.steps, public.time.steps), 0, last.rolling)
     private = private_files(source, span, {party.name for party in given})
     folders, shared = _folder_names(parties), _public_files(public)
+    trusted = {KEYS_FILE: keys_file(secrets[SETTLEMENT])} if SETTLEMENT in secrets else {}
 
     out.absolute().parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".hubpact-", dir=out.absolute().parent) as work:
         for party, name in folders.items():
             service = {FILE_NAME: tomli_w.dumps(_service(party, keys, wishes)).encode()}
             files = shared | service | private.get(party.name, {})
+            files |= trusted if party.role == "hub" else {}
             _write_party(Path(work, name), files, secrets.get(party))
         roles = {name: party.role for party, name in folders.items()}
         text = compose_file(roles, parse_address(wishes.address)[1], _user())
@@ -133,7 +137,6 @@ def _service(party: Party, keys: Mapping[Party, str], wishes: Wishes) -> dict[st
         }
     else:
         table |= {"coordinator": address, "coordinator_key": keys[COORDINATOR]}
-        table["settle"] = options.settle if party == SETTLEMENT else None
     return {key: value for key, value in table.items() if value is not None}
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 
+from hubpact.deployment.statements import FILE_NAME, Filed, Inspector
 from hubpact.result.folder import replace_files
 from hubpact.result.summary import FORMAT, account_of, to_plain
 from hubpact.result.table import Table, length, to_csv
@@ -32,26 +32,30 @@ def _files(
     return files | {name: f"{text}\n".encode()}
 
 
-def write_hub(out: Path, case: PublicCase, record: HubDay) -> None:
+def write_hub(inspector: Inspector, case: PublicCase, record: HubDay) -> None:
     """The schedule, and a statement whose money is in exact decimals, as text."""
     hub, hours = record.schedule.hub, case.time.step_hours
     tables = hub_tables(case_on(case, record.day), {hub: record.schedule}, {hub: record.alone})
+    folder, label = folder_of(inspector.out, case, record.day), label_of(case, record.day)
+    day = Filed(hub=hub, day=label, currency=case.currency)
+    filed = inspector.filed(folder / FILE_NAME, day, record.statement)
     statement = {
         "hub": hub,
-        "day": label_of(case, record.day),
+        "day": label,
         "standing": record.standing,
         "final": bool(record.plan),
         "plan": record.plan or None,
         "currency": case.currency,
         "operating_cost": record.schedule.cost,
         "alone_cost": record.alone.cost if record.alone else None,
-        "settlement": asdict(record.statement) if record.statement else None,
+        "settlement": None,
+        **filed.model_dump(include={"settlement", "corrected", "refused"}, exclude_defaults=True),
         **account_of(record.schedule, hours),
         "inputs": record.inputs,
     }
-    files = _files(tables, "statement.json", statement)
+    files = _files(tables, FILE_NAME, statement)
     stale = {f"{title}.csv" for title in tables} - files.keys()
-    replace_files(folder_of(out, case, record.day), files, stale)
+    replace_files(folder, files, stale)
 
 
 def write_coordinator(out: Path, case: PublicCase, record: AgreedDay) -> None:

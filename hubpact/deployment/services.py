@@ -8,13 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hubpact.deployment import files, outputs
+from hubpact.deployment import files, outputs, statements
 from hubpact_coordinator.service.server import CoordinatorService, Settings
 from hubpact_core.case.days import Rolling
 from hubpact_core.case.source import HubSource
-from hubpact_core.errors import InputError, Problem
+from hubpact_core.errors import HubpactError, InputError, Problem
 from hubpact_core.journal import Journal
 from hubpact_settlement.ledger.store import FILE_NAME, Ledger
+from hubpact_settlement.notary import Notary
 from hubpact_settlement.service import SettlementService
 
 _log = logging.getLogger("hubpact.service")
@@ -26,7 +27,7 @@ def hubs(paths: Sequence[Path], out: Path | None, flags: Mapping[str, Any]) -> N
     if len(paths) > 1 and (out or flags["key"]):
         remedy = "Leave them out: each hub has its own, beside its file."
         raise InputError(Problem("", "--out and --key", "are for a single hub", remedy))
-    services = []
+    services, folders = [], []
     for path in paths:
         file = files.read(path, files.HubKeys, flags)
         case, folder = file.case(), out or file.beside("out")
@@ -34,10 +35,13 @@ def hubs(paths: Sequence[Path], out: Path | None, flags: Mapping[str, Any]) -> N
             remedy = f"The hubs are: {', '.join(case.hubs)}."
             raise InputError(file.fault("name", "is no hub of the case", remedy))
         source, line = HubSource(file.keys.name, file.beside(file.keys.hub)), files.dialling(file)
-        publish = partial(outputs.write_hub, folder, case)
+        publish = partial(outputs.write_hub, files.inspector(file, folder), case)
+        folders.append(folder)
         services.append(HubService(source, case, Journal(folder), line, publish))
         _log.info("hub %s connects to %s", source.name, line.address)
     serve(services)
+    if refused := [line for folder in folders for line in statements.refusals(folder)]:
+        raise HubpactError(".\n".join(refused) + ".")
 
 
 def coordinator(path: Path, out: Path | None, flags: Mapping[str, Any]) -> None:
@@ -61,11 +65,9 @@ def coordinator(path: Path, out: Path | None, flags: Mapping[str, Any]) -> None:
 def settlement(path: Path, out: Path | None, flags: Mapping[str, Any]) -> None:
     file = files.read(path, files.SettlementKeys, flags)
     case, folder, line = file.case(), out or file.beside("out"), files.dialling(file)
-    if (rule := file.options().rule(case)) is None:
-        remedy = "Start no settlement service, and write settlement = false for the coordinator."
-        raise InputError(file.fault("settle", "is none", remedy))
+    rule = files.sharing_rule(file, case)
+    journal, ledger = Journal(folder), Ledger(folder / FILE_NAME)
+    notary = line.key and Notary(statements.signer_of(folder, line.key), case, journal, ledger)
     publish = partial(outputs.write_settlement, folder, case)
     _log.info("settlement connects to %s", line.address)
-    SettlementService(
-        case, rule, Journal(folder), Ledger(folder / FILE_NAME), line, publish
-    ).serve()
+    SettlementService(case, rule, journal, ledger, line, publish, notary=notary).serve()

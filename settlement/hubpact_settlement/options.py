@@ -4,19 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
+from hubpact_core.case.public import SharingRule
 from hubpact_core.errors import InputError, Problem
 
-RULES = (
-    "shapley",
-    "nucleolus",
-    "least-core",
-    "nash",
-    "proportional",
-    "clearing-prices",
-    "price-core",
-)
+RULES: tuple[str, ...] = get_args(SharingRule)
 TABLE_RULES = ("nucleolus", "least-core")
 """These need the cost of every coalition."""
 MOST_EXACT_HUBS = 20

@@ -62,15 +62,10 @@ def against_lives_alone(
 
     apart, shares, operating = row(game.alone_costs), row(game.bills), row(game.operating_costs)
     alone, total = row(by_hub(apart) | dict(alone_costs)), float(operating.sum())
-    noise = _NOISE * float(np.abs(apart).sum() + np.abs(operating).sum())
+    noise = noise_of(apart, operating)
     earned, laid_out = row(before.earned) + apart - shares, row(before.laid_out) + apart - alone
-    so_far = float(row(before.saved).sum() + alone.sum()) - total
-    weights = (earned if so_far >= 0 else laid_out).clip(min=0)
-    bills = shares
-    if weights.sum() > noise:
-        bills = alone + row(before.saved) - so_far * weights / weights.sum()
-        if alone.sum() > total:
-            bills = no_worse_than_alone(bills, alone, total)
+    running = running_bills(alone, total, row(before.saved), earned, laid_out, noise)
+    bills = shares if running is None else running
     if max(np.abs(bills - shares).max(), np.abs(alone - apart).max()) <= noise:
         settlement = game
     else:
@@ -81,6 +76,26 @@ def against_lives_alone(
         laid_out=before.laid_out | by_hub(laid_out),
         saved=before.saved | by_hub(saved),
     )
+
+
+def noise_of(apart: Floats, operating: Floats) -> float:
+    """The amount below which a difference between such costs is rounding."""
+    return _NOISE * float(np.abs(apart).sum() + np.abs(operating).sum())
+
+
+def running_bills(
+    alone: Floats, total: float, saved: Floats, earned: Floats, laid_out: Floats, noise: float
+) -> Floats | None:
+    """A day's bills by the formula above; None if the totals give no proportions.
+
+    `saved` is from before the day, while `earned` and `laid_out` include it.
+    """
+    so_far = float(saved.sum() + alone.sum()) - total
+    weights = (earned if so_far >= 0 else laid_out).clip(min=0)
+    if weights.sum() <= noise:
+        return None
+    bills: Floats = alone + saved - so_far * weights / weights.sum()
+    return no_worse_than_alone(bills, alone, total) if alone.sum() > total else bills
 
 
 def _with_bills(

@@ -17,6 +17,7 @@ from hubpact_core.protocol.party import Attendant, Inbox, error_of
 from hubpact_core.wire.codec import Codec
 from hubpact_settlement.ledger.booking import book
 from hubpact_settlement.ledger.store import Ledger
+from hubpact_settlement.notary import Notary
 from hubpact_settlement.options import SettleOptions
 from hubpact_settlement.result import Progress, Settlement
 from hubpact_settlement.savings import Savings, against_lives_alone
@@ -52,9 +53,10 @@ class SettlementService(Attendant):
         dialling: Dialling,
         publish: Callable[[p.Day, Settlement], None] | None = None,
         progress: Callable[[Progress], None] | None = None,
+        notary: Notary | None = None,
     ) -> None:
         super().__init__(p.SETTLEMENT, case, journal, dialling)
-        self._options, self._ledger = options, ledger
+        self._options, self._ledger, self._notary = options, ledger, notary
         self._publish, self._progress = publish, progress
 
     def serve(self) -> None:
@@ -103,7 +105,8 @@ class SettlementService(Attendant):
         if self._publish:
             self._publish(day, settlement)
         self.close_day(day)
-        return p.Settled({hub: _statement(entry, settlement, hub) for hub in settlement.bills})
+        lines = {hub: _statement(entry, settlement, hub) for hub in settlement.bills}
+        return p.Settled(self._notary.signed(call, settlement, lines) if self._notary else lines)
 
 
 def _statement(entry: str, settlement: Settlement, hub: str) -> p.Statement:

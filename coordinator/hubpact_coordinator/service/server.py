@@ -171,9 +171,14 @@ class CoordinatorService:
         day, deliver = record.day, self._roster.deliver
         hubs = [hub for hub in hubs if self._done.get(hub, 0) == day.number]
         silent = deliver({hub: record.commit(hub) for hub in hubs if hub not in committed})
-        silent += deliver(
-            {h: p.Close(day, record.statements.get(h)) for h in hubs if h not in silent}
-        )
+        lines = {
+            # A hub of the first release would drop a statement that has a signature.
+            hub: replace(line, signed=None)
+            if p.Party("hub", hub) in self._roster.one_life
+            else line
+            for hub, line in record.statements.items()
+        }
+        silent += deliver({h: p.Close(day, lines.get(h)) for h in hubs if h not in silent})
         self._done |= {hub: day.number + 1 for hub in hubs if hub not in silent}
         return silent
 
@@ -209,7 +214,7 @@ class CoordinatorService:
 
     def _opening(self, record: AgreedDay) -> p.Settle:
         outcome = record.agreement.outcome(case_on(self.case, record.day))
-        if record.alone_costs and p.SETTLEMENT not in self._roster.one_life:
+        if p.SETTLEMENT not in self._roster.one_life:
             return p.SettleLives(record.day, outcome, record.alone_costs)
         return p.Settle(record.day, outcome)
 

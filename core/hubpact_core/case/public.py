@@ -15,6 +15,10 @@ from hubpact_core.case.magnitudes import magnitude_faults
 from hubpact_core.case.uncertainty import PeriodKeys
 from hubpact_core.errors import Fault
 
+SharingRule = Literal[
+    "shapley", "nucleolus", "least-core", "nash", "proportional", "clearing-prices", "price-core"
+]
+
 
 class Community(GridKeys, PeriodKeys):
     """The keys at the top of a case file, but for the hubs."""
@@ -31,6 +35,8 @@ class Community(GridKeys, PeriodKeys):
     """Currency per kg of each pollutant."""
     exchange: dict[str, Exchange] = Field(default_factory=dict)
     """The carriers that hubs may trade, each through a pool or over links."""
+    settle: Literal[SharingRule, "none"] | None = None
+    """The sharing rule that the members have agreed. A deployed hub refuses bills under another."""
 
 
 class PublicCase(Community):

@@ -21,9 +21,10 @@ def digest(*parts: str | bytes) -> str:
 def terms_of(case: PublicCase) -> dict[str, str]:
     """Each key that changes a plan: its value if that is short, else a fingerprint.
 
-    Paths differ between machines, and hubs may be added, so neither is among them.
+    Paths differ between machines, and hubs may be added, so neither is among them. Nor is the
+    sharing rule, which members may change while their journals go on.
     """
-    table = case.model_dump(mode="json", exclude={"name", "format", "hubs"})
+    table = case.model_dump(mode="json", exclude={"name", "format", "hubs", "settle"})
     table |= {f"time.{key}": value for key, value in table.pop("time").items()}
     table |= {"carriers": list(case.exchange), "scenarios drawn": scenario_digest(case)}
     if table["feeder"]:

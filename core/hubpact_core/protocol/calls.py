@@ -158,6 +158,15 @@ class Commit:
 
 
 @dataclass(frozen=True)
+class Signed:
+    """A text, with an Ed25519 public key and its signature of the text's UTF-8, in hexadecimal."""
+
+    text: str
+    key: str
+    signature: str
+
+
+@dataclass(frozen=True)
 class Statement:
     """One hub's own line of the settlement, in exact decimals."""
 
@@ -168,6 +177,8 @@ class Statement:
     operating_cost: str
     bill: str
     transfer: str
+    signed: Signed | None = field(default=None, metadata=OPTIONAL)
+    """Settlement's own words for it, which the coordinator cannot change on the way."""
 
 
 @dataclass(frozen=True)

@@ -9,23 +9,12 @@ import tomllib
 import pytest
 
 import hubpact
-from hubpact.cli import main
 from hubpact.deployment import files
 from hubpact_core.case.source import HubSource, open_case
 from hubpact_core.hubs.load import load_hub
 from hubpact_core.wire.keys import KeyPair
 from support.kit import case_table, demand, supply
 from support.rig import PATIENCE, Deployment, command, community, until, write_case
-
-
-@pytest.fixture
-def cli(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as ended:
-            main([str(each) for each in arguments])
-        return (ended.value.code, *capsys.readouterr())
-
-    return run
 
 
 def hub_in(folder, name):
@@ -50,7 +39,8 @@ def test_an_owner_keeps_both_secret_and_file(tmp_path, cli):
     assert cli("deploy", case, "--out", out)[0] == 2
     status, printed, _ = cli("deploy", case, "--out", out, "--public-key", f"b={own.public.hex()}")
     assert (status, "has added secret.key and hub.toml" in printed) == (0, True)
-    assert {each.name for each in (out / "hub-b").iterdir()} == {"case.toml", "service.toml", "out"}
+    held = {each.name for each in (out / "hub-b").iterdir()}
+    assert held == {"case.toml", "service.toml", "settlement.pub", "out"}
     listed = tomllib.loads((out / "coordinator/service.toml").read_text())["hub_keys"]
     assert listed["b"] == own.public.hex()
     assert listed["a"] == KeyPair.load(out / "hub-a/secret.key").public.hex()

@@ -62,7 +62,7 @@ def test_coordinator_and_settlement_need_no_hub_file_and_see_none_of_it(tmp_path
         hub.result(PATIENCE)
     assert len(deployment.read("settlement", "settlement.json")["bills"]) == 3
 
-    assert {p.Settle, p.Valued, p.Commit} <= set(map(type, sent))
+    assert {p.SettleLives, p.Valued, p.Commit} <= set(map(type, sent))
     for message in sent:
         assert b"secret_" not in pack(0, 0, message)
         for array in numbers_in(message):
