@@ -34,6 +34,8 @@ def store_and_farm():
 def settled(folder, table, look_ahead=24):
     """Two days through the services: each hub's costs alone, and its bills."""
     deployment, hubs = Deployment(folder, table, rolling=Rolling(2, look_ahead)), table["hubs"]
+    for file in deployment.folder.glob("*/settlement.pub"):
+        file.unlink()  # Some of these hubs stand for the first release, which gets no signature.
     deployment.run([*(f"hub-{hub}" for hub in hubs), "settlement"])
     days = [deployment.read("coordinator", f"day-00{n}/summary.json")["hubs"] for n in (1, 2)]
     return ({h: [day[h][key] for day in days] for h in hubs} for key in ("alone_cost", "bill"))
