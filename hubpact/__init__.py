@@ -9,6 +9,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from hubpact.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from hubpact.api import run as run
     from hubpact.objectives import Front as Front
@@ -33,8 +35,6 @@ if TYPE_CHECKING:
     from hubpact_core.hubs.hub import Case as Case
     from hubpact_core.hubs.load import load_case as load_case
     from hubpact_experiments.simulation.strategies import Strategy as Strategy
-
-__version__ = "0.1.0"
 
 _HOMES = {
     "Assessment": "hubpact.uncertainty",

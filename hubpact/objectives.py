@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from hubpact.report import page
 from hubpact.result.folder import check_folder, replace_files
-from hubpact.result.table import Table, from_rows, to_csv
+from hubpact.table import Table, from_rows, to_csv
 from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.errors import InputError
 from hubpact_core.hubs.hub import Case

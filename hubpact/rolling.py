@@ -18,7 +18,7 @@ from hubpact.options import Options
 from hubpact.result import Result, load_result
 from hubpact.result.folder import SUMMARY, check_folder, replace_files
 from hubpact.result.summary import to_plain
-from hubpact.result.table import Table, from_rows, to_csv
+from hubpact.table import Table, from_rows, to_csv
 from hubpact.terminal import ProgressDisplay
 from hubpact_core.case.days import Rolling, days_of, label_of
 from hubpact_core.case.source import Given

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hubpact.result import Result
-from hubpact.result.table import from_rows
+from hubpact.table import from_rows
 from hubpact.terminal import ProgressDisplay
 from hubpact_coordinator.agreement import SearchOptions
 from hubpact_core.errors import InputError, Problem

@@ -15,7 +15,7 @@ from typing import Annotated
 
 import typer
 
-from hubpact import __version__
+from hubpact.version import __version__
 from hubpact_core.errors import HubpactError
 
 _PANELS = {

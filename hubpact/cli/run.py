@@ -68,6 +68,6 @@ def run(
         scheduler=scheduler,
         progress=not quiet,
     )
-    from hubpact.terminal import print_summary
+    from hubpact.cli._summary import print_summary
 
     print_summary(result, out)

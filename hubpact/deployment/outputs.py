@@ -9,8 +9,8 @@ from pathlib import Path
 from hubpact.deployment.statements import FILE_NAME, Filed, Inspector
 from hubpact.result.folder import replace_files
 from hubpact.result.summary import FORMAT, account_of, to_plain
-from hubpact.result.table import Table, length, to_csv
 from hubpact.result.tables import hub_tables, tables_of
+from hubpact.table import Table, length, to_csv
 from hubpact_agents.record import HubDay
 from hubpact_coordinator.service.record import AgreedDay
 from hubpact_core.case.days import case_on, label_of

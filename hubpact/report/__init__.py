@@ -6,8 +6,7 @@ from collections.abc import Mapping
 
 from hubpact.report import answers, bills, feeder, hubs, market, page, search, totals
 from hubpact.report.view import View
-from hubpact.result.summary import Summary
-from hubpact.result.table import Table
+from hubpact.table import Summary, Table
 
 
 def render(summary: Summary, tables: Mapping[str, Table], made: Summary) -> str:

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from hubpact.report.page import decimals, number
-from hubpact.result.summary import Summary
+from hubpact.table import Summary
 from hubpact_settlement.options import TABLE_RULES
 
 _STOPPED = {

@@ -7,8 +7,7 @@ import numpy as np
 from hubpact.report import page
 from hubpact.report.page import Block
 from hubpact.report.view import PLANS, View, capital
-from hubpact.result.summary import Summary
-from hubpact.result.table import runs
+from hubpact.table import Summary, runs
 
 _CHARTS = (
     ("Lowest and highest voltage", ("min_voltage_pu", "max_voltage_pu"), 1, "Per unit"),

@@ -14,7 +14,7 @@ from hubpact.report.colours import device_colours
 from hubpact.report.page import Block
 from hubpact.report.totals import account_table
 from hubpact.report.view import PLANS, View, capital, visible
-from hubpact.result.table import runs
+from hubpact.table import runs
 from hubpact_core.arrays import Floats
 
 _MOST_PRINTED = 6

@@ -9,7 +9,7 @@ import numpy as np
 from hubpact.report import answers, page
 from hubpact.report.page import Block
 from hubpact.report.view import View
-from hubpact.result.summary import Summary
+from hubpact.table import Summary
 from hubpact_core.palette import COLOURS, TOGETHER
 
 

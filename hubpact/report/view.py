@@ -13,8 +13,7 @@ import numpy as np
 from hubpact.report import page
 from hubpact.report.answers import Money
 from hubpact.report.page import Block, Trace
-from hubpact.result.summary import Summary
-from hubpact.result.table import Table, runs
+from hubpact.table import Summary, Table, runs
 from hubpact_core.arrays import Floats
 from hubpact_core.palette import ALONE, COLOURS, TOGETHER
 

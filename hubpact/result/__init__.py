@@ -11,12 +11,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hubpact import __version__
 from hubpact.result import folder as _folder
 from hubpact.result.overview import overview
-from hubpact.result.summary import Summary, summary_of, to_plain
-from hubpact.result.table import Table, from_rows, length
+from hubpact.result.summary import summary_of, to_plain
 from hubpact.result.tables import tables_of
+from hubpact.table import Summary, Table, from_rows, length
+from hubpact.version import __version__
 from hubpact_core.errors import InputError, Problem
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from hubpact.result.table import Table, length
+from hubpact.table import Table, length
 
 ROWS_PER_SHEET = 1_048_575
 """Excel's limit, less the heading."""

@@ -11,8 +11,8 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from hubpact.result.summary import FORMAT, Summary
-from hubpact.result.table import Table, column_types, from_csv, to_csv
+from hubpact.result.summary import FORMAT
+from hubpact.table import Summary, Table, column_types, from_csv, to_csv
 from hubpact_core.errors import InputError, Problem
 
 SUMMARY, REPORT, RECORD = "summary.json", "report.html", "run.json"

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from hubpact.result.summary import Summary
-from hubpact.result.table import Table, from_rows
+from hubpact.table import Summary, Table, from_rows
 
 _MONEY = ("alone_cost", "operating_cost", "bill", "transfer", "saving")
 

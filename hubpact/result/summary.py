@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from hubpact.result.tables import finite
+from hubpact.table import Summary
 from hubpact_coordinator.agreement import relative_gap
 from hubpact_coordinator.network.feeder.tables import summary as feeder_summary
 from hubpact_core.case.periods import market_names, periods_of, season_time, slot_hours
@@ -21,7 +22,6 @@ from hubpact_planner.solved import Solved
 from hubpact_settlement.result import Settlement
 
 FORMAT = 1
-Summary = dict[str, Any]
 _NOISE = 1e-6
 """Shedding below this share of a hub's largest flow is the solver's rounding."""
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from hubpact.result.table import Table, from_rows, length
+from hubpact.table import Table, from_rows, length
 from hubpact_coordinator.network.exchanges import Network
 from hubpact_coordinator.network.feeder import tables as feeder
 from hubpact_core.arrays import Floats

@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hubpact import __version__
 from hubpact.result.folder import check_folder, replace_files
-from hubpact.result.table import to_csv
 from hubpact.studies.comparison import Comparison
+from hubpact.table import to_csv
+from hubpact.version import __version__
 from hubpact_core.executor import open_executor
 from hubpact_core.hubs.load import load_case
 from hubpact_experiments.compare.game import DEFAULT_ROUNDS

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from hubpact.result.folder import check_folder, replace_files
-from hubpact.result.table import from_rows, to_csv
 from hubpact.studies import writeup
+from hubpact.table import from_rows, to_csv
 from hubpact_core.errors import InputError
 from hubpact_experiments import papers
 from hubpact_experiments.papers.study import Reproduction, Table

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from hubpact.cli import main
 from hubpact.result import excel, load_result
-from hubpact.result.table import column_types, from_csv, to_csv
+from hubpact.table import column_types, from_csv, to_csv
 from hubpact_core.errors import InputError
 
 

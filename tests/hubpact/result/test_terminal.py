@@ -7,9 +7,10 @@ import sys
 import pytest
 
 from hubpact import load_case
+from hubpact.cli._summary import print_summary
 from hubpact.cli.init import init
 from hubpact.report import answers
-from hubpact.terminal import ProgressDisplay, print_summary
+from hubpact.terminal import ProgressDisplay
 from hubpact_coordinator.agreement import Progress
 from hubpact_core.errors import InputError
 from hubpact_settlement.result import Progress as SettlementProgress
@@ -114,8 +115,9 @@ def test_init_writes_nothing_if_one_file_exists(tmp_path):
 def test_writing_results_imports_no_heavy_library(result, tmp_path):
     result.save(tmp_path)
     script = (
-        "import sys; from hubpact import result, terminal; saved = result.load_result(sys.argv[1]);"
-        "saved.save(sys.argv[1]); terminal.print_summary(saved);"
+        "import sys; from hubpact import result; saved = result.load_result(sys.argv[1]);"
+        "from hubpact.cli._summary import print_summary;"
+        "saved.save(sys.argv[1]); print_summary(saved);"
         "sys.exit(str({'pandas', 'scipy', 'plotly', 'pyomo'} & set(sys.modules) or '') or 0)"
     )
     done = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)

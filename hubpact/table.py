@@ -1,4 +1,4 @@
-"""A table as plain columns, and its CSV form. No command has to import pandas for it."""
+"""Results as plain data, and a table's CSV form. No command has to import pandas for them."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from typing import Any
 
 Table = dict[str, list[Any]]
 """Columns by name. A column holds text, whole numbers or floats; None is a blank."""
+Summary = dict[str, Any]
+"""The content of a JSON file of results."""
 
 _PARSERS = {"integer": int, "number": float}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
