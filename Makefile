@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-docker lint wheel-check reference
+.PHONY: demo test test-slow test-docker lint wheel-check docs reference
 
 demo: $(VENV)/.product  ## Run the bundled example through real processes
 	$(BIN)/hubpact run hubpact/examples/case.toml --out out
@@ -25,6 +25,9 @@ lint: $(VENV)/.tools
 wheel-check: $(VENV)/.tools  ## Install from a wheel and from git, elsewhere, and run the example
 	bash .ci/check-wheel $(abspath $(BIN))/python
 
+docs: $(VENV)/.manual  ## Build the manual; open site/index.html. Any broken link fails it
+	$(BIN)/mkdocs build
+
 reference: $(VENV)/.product  ## Write the case reference and JSON Schema from the code
 	$(BIN)/hubpact schema --docs docs
 
@@ -38,4 +41,8 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 
 $(VENV)/.tools: $(VENV)/.product
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(VENV)/.manual: $(VENV)/.product
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	touch $@
