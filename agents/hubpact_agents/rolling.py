@@ -3,6 +3,9 @@
 With a look-ahead, a day is planned twice. The longer plan, the *outlook*, decides where stores and
 units stand at midnight. The day itself is then planned with those ends pinned, so that every
 coalition is valued for the same task. The hub's life alone is planned likewise from its own state.
+
+A hub that is *relying* on the others may take ends that it reaches only by trade, as a store
+without a supply must if it is to hold energy overnight. Otherwise it takes those it reaches alone.
 """
 
 from __future__ import annotations
@@ -32,6 +35,7 @@ from hubpact_core.protocol.calls import Day, Deal
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.series.reader import SeriesReader
 from hubpact_core.series.spec import FileSeries
+from hubpact_core.solver.integer import Solver
 
 _Bounds = tuple[HubState, Mapping[str, AnyEnd]]
 """Where a horizon begins, and where it must end."""
@@ -57,16 +61,15 @@ class Workday:
         """The hub on the case's own horizon."""
         return load_hub(self.source, self.case, self.reader)
 
-    @cached_property
-    def outlook(self) -> Agent:
+    def outlook(self, relying: bool = False) -> Agent:
         """For the day and its look-ahead, from where the hub really stands."""
-        if not self.day.rolling:
-            return Agent(self.source.name, self.whole, self.case)
-        return self._outlook(self.lives.actual)
+        return self._outlook(self.lives.actual, relying) if self.day.rolling else self._unrolled
 
-    def pinned(self, deal: Deal | None) -> Agent:
-        """For the day, ending as the outlook for that deal does, if the hub could do so alone."""
-        return self._pinned(self.lives.actual, deal) if self.day.look_ahead else self.outlook
+    def pinned(self, deal: Deal | None, relying: bool = False) -> Agent:
+        """For the day, ending as the outlook for that deal does, if the hub can."""
+        if not self.day.look_ahead:
+            return self.outlook(relying)
+        return self._pinned(self.lives.actual, deal, relying)
 
     def lived(
         self, agent: Agent, schedule: HubSchedule, envelope: Envelope | None
@@ -85,18 +88,23 @@ class Workday:
                 return alone, Lives(actual=actual, alone=state.after(own.hub, alone, time))
         return agent.schedule(None, envelope), Lives(actual=actual, alone=actual)
 
-    def _outlook(self, state: HubState) -> Agent:
+    @cached_property
+    def _unrolled(self) -> Agent:
+        return Agent(self.source.name, self.whole, self.case)
+
+    def _outlook(self, state: HubState, relying: bool = False) -> Agent:
         time = case_on(self.case, self.day, ahead=True).time
         homes = state.homes_for(self._unread, time)
         # Blocks and vehicles give way first, as a store that leaves its home may not come back.
         stores = {name: home for name, home in homes.items() if isinstance(home, StoreEnd)}
-        return self._first_possible([(state, ends) for ends in (homes, stores, {})], ahead=True)
+        choices = [(state, ends) for ends in (homes, stores, {})]
+        return self._first_possible(choices, relying, ahead=True)
 
-    def _pinned(self, state: HubState, deal: Deal | None) -> Agent:
-        return self._first_possible(self._pins(state, deal), ahead=False)
+    def _pinned(self, state: HubState, deal: Deal | None, relying: bool = False) -> Agent:
+        return self._first_possible(self._pins(state, deal, relying), relying, ahead=False)
 
-    def _pins(self, state: HubState, deal: Deal | None) -> Iterator[_Bounds]:
-        agent = self._outlook(state)
+    def _pins(self, state: HubState, deal: Deal | None, relying: bool) -> Iterator[_Bounds]:
+        agent = self._outlook(state, relying)
         for each in [deal, None] if deal else [None]:
             if schedule := schedule_for(agent, each):
                 planned = agent.hub, schedule, agent.case.time
@@ -105,12 +113,12 @@ class Workday:
                 yield start, ends_at(self.day.steps, *planned)
         yield state, {}
 
-    def _first_possible(self, choices: Iterable[_Bounds], ahead: bool) -> Agent:
-        """With the first of these ends that the hub can reach alone; failing all, the first."""
+    def _first_possible(self, choices: Iterable[_Bounds], relying: bool, ahead: bool) -> Agent:
+        """With the first of these ends that the hub can reach; failing all, the first."""
         agents = []
         for bounds in choices:
             agents.append(self._agent(bounds, ahead))
-            if agents[-1].schedule() is not None:
+            if agents[-1].schedule() is not None or (relying and _may_trade_there(agents[-1])):
                 return agents[-1]
         return agents[0]
 
@@ -134,6 +142,12 @@ class Workday:
             message = "would be sized anew each day"
             raise InputError(Problem(str(self.source.file), key, message, remedy))
         return hub
+
+
+def _may_trade_there(agent: Agent) -> bool:
+    """Whether some trade within the hub's limits might give it a plan."""
+    model = agent.model
+    return bool(model.limits.any()) and Solver(model.program).relax() is not None
 
 
 def unread_hub(source: HubSource, reader: SeriesReader[Horizon]) -> Hub:

@@ -55,7 +55,7 @@ class HubService(Attendant):
     def handle(self, call: p.Call) -> p.Answer:
         match call:
             case p.Begin():
-                self._begin(call.day, call.outlook)
+                self._begin(call)
             case p.Prepare():
                 self._prepare(call)
             case p.AskAlone():
@@ -107,15 +107,19 @@ class HubService(Attendant):
             gc.collect()
         return self._work
 
-    def _begin(self, day: p.Day, outlook: p.Deal | None) -> Agent:
-        work, begun = self._turn_to(day), p.codec().encode(p.Begin(day, outlook))
+    def _begin(self, call: p.Begin) -> Agent:
+        work, begun = self._turn_to(call.day), p.codec().encode(call)
         if self._agent is None or begun != self._begun:
-            self._agent, self._begun = work.pinned(outlook) if outlook else work.outlook, begun
+            deal, relying = call.outlook, call.relying
+            self._agent = work.pinned(deal, relying) if deal else work.outlook(relying)
+            self._begun = begun
         return self._agent
 
-    def _record(self, day: p.Day, outlook: p.Deal | None, deal: p.Deal | None) -> HubDay:
+    def _record(
+        self, day: p.Day, outlook: p.Deal | None, deal: p.Deal | None, relying: bool = False
+    ) -> HubDay:
         work = self._turn_to(day)
-        agent = self._begin(day, outlook) if deal else work.pinned(None)
+        agent = self._begin(p.Begin(day, outlook, relying)) if deal else work.pinned(None)
         schedule = schedule_for(agent, deal)
         if schedule is None and deal:
             raise _OutOfTurnError("it cannot deliver that trade")
@@ -126,7 +130,7 @@ class HubService(Attendant):
             day=day,
             standing="in doubt" if deal else "alone",
             plan="",
-            deal=_fingerprint(day, outlook, deal),
+            deal=_fingerprint(day, outlook, deal, relying),
             schedule=schedule,
             alone=alone,
             carried=lives.model_dump_json(),
@@ -136,7 +140,7 @@ class HubService(Attendant):
     def _prepare(self, call: p.Prepare) -> None:
         if (stored := recall(self.journal, call.day.number)) and stored.plan:
             raise _OutOfTurnError("that day is final")
-        store(self.journal, self._record(call.day, call.outlook, call.deal))
+        store(self.journal, self._record(call.day, call.outlook, call.deal, call.relying))
 
     def _alone_cost(self, day: p.Day) -> p.AloneCost:
         if (record := recall(self.journal, day.number)) is None:
@@ -145,14 +149,14 @@ class HubService(Attendant):
 
     def _commit(self, call: p.Commit) -> None:
         record = recall(self.journal, call.day.number)
-        deal = _fingerprint(call.day, call.outlook, call.deal)
+        deal = _fingerprint(call.day, call.outlook, call.deal, call.relying)
         if record and record.plan:
             if (record.plan, record.deal) != (call.plan, deal):
                 raise _OutOfTurnError("that day is final, with another plan")
         else:
             # A member finds its promise here, unless it has lost its journal.
             if record is None or record.deal != deal:
-                record = self._record(call.day, call.outlook, call.deal)
+                record = self._record(call.day, call.outlook, call.deal, call.relying)
             record = replace(record, standing="together" if call.deal else "alone", plan=call.plan)
             store(self.journal, record)
             _log.info("%s: day %d is final, %s", self.party, call.day.number + 1, record.standing)
@@ -171,8 +175,8 @@ class HubService(Attendant):
         self.close_day(call.day)
 
 
-def _fingerprint(day: p.Day, outlook: p.Deal | None, deal: p.Deal | None) -> str:
-    return digest(p.codec().encode(p.Commit(day, outlook, deal, "")))
+def _fingerprint(day: p.Day, outlook: p.Deal | None, deal: p.Deal | None, relying: bool) -> str:
+    return digest(p.codec().encode(p.Commit(day, outlook, deal, "", relying)))
 
 
 def serve(

@@ -62,6 +62,38 @@ def test_what_a_hub_lays_out_is_repaid_and_a_bystander_has_no_part_in_it(tmp_pat
     assert bills == near(store=[24, -36], farm=[0, 36], shop=[24, 24])
 
 
+@pytest.mark.parametrize("buys", [False, True])
+def test_a_store_that_needs_trade_to_fill_or_to_empty_holds_energy_for_others(tmp_path, buys):
+    table = store_and_farm()
+    del table["hubs"]["store"]["devices"]["grid"]
+    if buys:
+        table["hubs"]["store"]["devices"]["grid"] = supply(E, 0.3)
+    alone, bills = settled(tmp_path, table)
+    assert alone == near(store=[0, 0], farm=[0, 48])
+    assert bills == near(store=[0, -24], farm=[0, 24])
+
+
+def test_a_bystander_pays_nothing_towards_filling_a_community_battery(tmp_path):
+    table = store_and_farm()
+    farm = table["hubs"]["farm"]["devices"]
+    del table["hubs"]["store"]["devices"]["grid"], farm["sun"]
+    farm["grid"]["buy_price"] = [0.1, 0.2]
+    table["hubs"]["shop"] = {"devices": {"grid": supply(E, 1), "load": demand(E, 1)}}
+    alone, bills = settled(tmp_path, table)
+    assert alone == near(store=[0, 0], farm=[0, 48], shop=[24, 24])
+    assert bills == near(store=[24, -36], farm=[0, 36], shop=[24, 24])
+
+
+@pytest.mark.slow
+def test_a_store_keeps_what_nobody_can_take_any_more(tmp_path):
+    table = store_and_farm()
+    del table["hubs"]["store"]["devices"]["grid"]
+    hubpact.roll(table, out=tmp_path, days=1, look_ahead=24)
+    table["hubs"]["farm"]["devices"]["load"]["load"] = [0, 0]
+    operation = hubpact.roll(table, out=tmp_path, days=2, look_ahead=24)
+    assert operation.days["cost"].tolist() == approx([0, 0], abs=0.01)
+
+
 def test_a_peak_that_the_community_spares_a_hub_is_saved_once(tmp_path):
     table = store_and_farm()
     table["hubs"]["store"]["devices"] = {"grid": supply(E, 0.2)}

@@ -31,8 +31,8 @@ class Rolled:
             outlook = None
             if day.look_ahead:
                 ahead = case_on(case, day, ahead=True)
-                outlook = _agreement(ahead, {hub: each.outlook for hub, each in work.items()})
-            agents = {hub: each.pinned(deal_of(outlook, hub)) for hub, each in work.items()}
+                outlook = _agreement(ahead, {hub: each.outlook(True) for hub, each in work.items()})
+            agents = {hub: each.pinned(deal_of(outlook, hub), True) for hub, each in work.items()}
             agreement = _agreement(case_on(case, day), agents)
             for hub, agent in agents.items():
                 schedule = schedule_for(agent, deal_of(agreement, hub))

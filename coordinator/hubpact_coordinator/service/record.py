@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from hubpact_coordinator.agreement import Agreement
+from hubpact_core.case.days import case_on
+from hubpact_core.case.public import PublicCase
+from hubpact_core.coalition import JointOutcome
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.journal import Journal
 from hubpact_core.protocol.calls import Commit, Day, Deal, Statement
@@ -27,9 +30,26 @@ class AgreedDay:
     """Empty until the day is settled."""
     alone_costs: dict[str, float] = field(default_factory=dict)
     """What a rolling day costs each hub in its life alone, if it has said so."""
+    relying: tuple[str, ...] = ()
+    """The hubs that were allowed ends which they reach only by trade."""
 
     def commit(self, hub: str) -> Commit:
-        return Commit(self.day, deal_of(self.outlook, hub), deal_of(self.agreement, hub), self.plan)
+        deals = deal_of(self.outlook, hub), deal_of(self.agreement, hub)
+        return Commit(self.day, *deals, self.plan, hub in self.relying)
+
+    def outcome(self, case: PublicCase) -> JointOutcome:
+        """What settlement is told.
+
+        A hub that reaches the day's ends only by trade has no cost alone in the day's game. That
+        of its life alone stands in, or what it lays out at the day's prices if that is more.
+        """
+        outcome = self.agreement.outcome(case_on(case, self.day))
+        stand_ins = {
+            hub: max(life, outcome.operating_cost[hub] - outcome.trade_revenue[hub])
+            for hub, life in self.alone_costs.items()
+            if outcome.alone_cost[hub] is None
+        }
+        return replace(outcome, alone_cost=outcome.alone_cost | stand_ins)
 
 
 def deal_of(agreement: Agreement | None, hub: str) -> Deal | None:

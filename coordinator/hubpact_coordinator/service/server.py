@@ -14,7 +14,7 @@ from hubpact_coordinator.agreement import Progress, SearchOptions, Watcher
 from hubpact_coordinator.service.record import AgreedDay, adapter, recall, store
 from hubpact_coordinator.service.roster import MOST_RESTARTS, Roster
 from hubpact_coordinator.service.session import Session
-from hubpact_core.case.days import Rolling, case_on, days_of, following, label_of, seconds_until
+from hubpact_core.case.days import Rolling, days_of, following, label_of, seconds_until
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.terms import disagreement, fingerprint, terms_of
 from hubpact_core.errors import HubpactError
@@ -213,7 +213,7 @@ class CoordinatorService:
         )
 
     def _opening(self, record: AgreedDay) -> p.Settle:
-        outcome = record.agreement.outcome(case_on(self.case, record.day))
+        outcome = record.outcome(self.case)
         if p.SETTLEMENT not in self._roster.one_life:
             return p.SettleLives(record.day, outcome, record.alone_costs)
         return p.Settle(record.day, outcome)

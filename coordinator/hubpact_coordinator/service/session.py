@@ -6,6 +6,7 @@ import logging
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,10 @@ from hubpact_core.protocol.messages import Confirm, Open, Refusal
 
 Coalitions = Sequence[tuple[str, ...]]
 _log = logging.getLogger("hubpact.service")
+
+
+class _OutOfReachError(Exception):
+    """No plan was found while hubs relied on trade to reach their ends."""
 
 
 class Session:
@@ -68,15 +73,27 @@ class Session:
         raise HubpactError("No hub has answered in time. Start the hubs, or raise the deadline.")
 
     def _attempt(self, members: list[str], search: SearchOptions) -> AgreedDay:
+        """Where no plan reaches the ends that hubs need trade for, each keeps to its own."""
+        if self._day.number or self._day.look_ahead:
+            relying = [hub for hub in members if p.Party("hub", hub) not in self._roster.one_life]
+            with suppress(_OutOfReachError):
+                return self._plan(members, tuple(relying), search)
+        return self._plan(members, (), search)
+
+    def _plan(
+        self, members: list[str], relying: tuple[str, ...], search: SearchOptions
+    ) -> AgreedDay:
         day, outlook = self._day, None
         if day.look_ahead:
-            outlook = self._negotiate(members, None, search)
-        agreement = self._negotiate(members, outlook, search)
+            outlook = self._negotiate(members, relying, None, search)
+        agreement = self._negotiate(members, relying, outlook, search)
         deals = {hub: deal for hub in members if (deal := deal_of(agreement, hub))}
-        self._roster.round({h: p.Prepare(day, deal_of(outlook, h), deals[h]) for h in members})
+        self._roster.round(
+            {h: p.Prepare(day, deal_of(outlook, h), deals[h], h in relying) for h in members}
+        )
         plan = digest(str(day), *members, agreement.trades.tobytes())
         absent, alone = tuple(sorted(self.absent)), self._alone_costs(members)
-        return AgreedDay(day, plan, agreement, outlook, absent, alone_costs=alone)
+        return AgreedDay(day, plan, agreement, outlook, absent, alone_costs=alone, relying=relying)
 
     def _alone_costs(self, members: list[str]) -> dict[str, float]:
         """On the first day without a look-ahead, the negotiation has found them already."""
@@ -91,14 +108,20 @@ class Session:
         }
 
     def _negotiate(
-        self, members: list[str], outlook: Agreement | None, search: SearchOptions
+        self,
+        members: list[str],
+        relying: Sequence[str],
+        outlook: Agreement | None,
+        search: SearchOptions,
     ) -> Agreement:
         """Where there is no plan, the hubs that have one alone may go on without the rest."""
-        coordinator = self._begin(members, outlook, search)
+        coordinator = self._begin(members, relying, outlook, search)
         try:
             return coordinator.negotiate(members)
         except InfeasibleError:
             case = coordinator.case
+            if relying:
+                raise _OutOfReachError from None
             if self._everyone:
                 raise
             self._roster.ask(dict.fromkeys(members, Open()))
@@ -111,11 +134,17 @@ class Session:
             raise InterruptedRoundError(needy) from None
 
     def _begin(
-        self, members: Sequence[str], outlook: Agreement | None, search: SearchOptions
+        self,
+        members: Sequence[str],
+        relying: Sequence[str],
+        outlook: Agreement | None,
+        search: SearchOptions,
     ) -> Coordinator:
         self._coordinator = None
         case = case_on(self._case, self._day, ahead=outlook is None)
-        self._roster.begin(case, {h: p.Begin(self._day, deal_of(outlook, h)) for h in members})
+        self._roster.begin(
+            case, {h: p.Begin(self._day, deal_of(outlook, h), h in relying) for h in members}
+        )
         self._coordinator = Coordinator(
             case, planner_for(case, Negotiators(self._roster), search, self._watch)
         )
@@ -141,7 +170,9 @@ class Session:
         while possible := [each for each in coalitions if self.absent.isdisjoint(each)]:
             members = [hub for hub in record.agreement.hubs if hub not in self.absent]
             try:
-                ready = self._coordinator or self._begin(members, record.outlook, self._search)
+                ready = self._coordinator or self._begin(
+                    members, record.relying, record.outlook, self._search
+                )
                 everyone = len(members) == len(record.agreement.hubs)
                 return ready.value(possible, record.agreement, quoted and everyone)
             except InterruptedRoundError as error:

@@ -122,6 +122,8 @@ class Begin:
 
     day: Day
     outlook: Deal | None = None
+    relying: bool = field(default=False, metadata=OPTIONAL)
+    """Whether the hub may aim for ends, such as a store's level, that it reaches only by trade."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,7 @@ class Prepare:
     day: Day
     outlook: Deal | None
     deal: Deal
+    relying: bool = field(default=False, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
@@ -155,6 +158,7 @@ class Commit:
     deal: Deal | None
     plan: str
     """The fingerprint of the community's final plan."""
+    relying: bool = field(default=False, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
