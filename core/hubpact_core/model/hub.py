@@ -23,6 +23,7 @@ from hubpact_core.hubs.hub import Hub
 from hubpact_core.hubs.periods import hub_in_period
 from hubpact_core.model.builder import ModelBuilder
 from hubpact_core.model.investment import build_investment
+from hubpact_core.model.levels import level_origins
 from hubpact_core.model.period import PeriodModel
 from hubpact_core.model.risk import risk_premium
 from hubpact_core.schedule import Plan
@@ -49,6 +50,8 @@ class HubModel:
     """For each candidate that has one, the column of the decision to build it at all."""
     connections: tuple[Indices, ...]
     """For each exchanged carrier, the columns of all its imports and exports."""
+    origins: Floats
+    """What each column is counted from; zero, but for the levels of very full stores."""
 
     def delivering(self, trade: Floats | float) -> Program:
         """The program with its net exports fixed; zero is the hub alone."""
@@ -100,7 +103,7 @@ class HubModel:
             trades=values[self.trades],
             periods=tuple(
                 {
-                    device: {name: values[columns] for name, columns in named.items()}
+                    device: {name: values[at] + self.origins[at] for name, at in named.items()}
                     for device, named in period.items()
                 }
                 for period in self.decisions
@@ -161,20 +164,23 @@ def build_hub(hub: Hub, case: PublicCase) -> HubModel:
     program, columns = declared.builder.compiled()
     metered = [step for model in models for step in model.injection("electricity")]
     supplies = [supply for model in models for supply in model.purchases]
+    program = replace(program, tariff=cheapest_tariff(program.cost[columns(s)] for s in supplies))
+    decisions = tuple(
+        {
+            device: {name: columns(terms) for name, terms in named.items()}
+            for device, named in model.decisions.items()
+        }
+        for model in models
+    )
+    stores = [named["level"] for each in decisions for named in each.values() if "level" in named]
+    origins = level_origins(program, stores)
     return HubModel(
-        program=replace(
-            program, tariff=cheapest_tariff(program.cost[columns(s)] for s in supplies)
-        ),
+        program=program.counted_from(origins),
+        origins=origins,
         trades=columns(trades).reshape(len(trades), trades.shape[1] * case.time.steps),
         limits=np.array(hub.trade_limits(case), dtype=float),
         injections=columns.rows((None, step, None) for step in metered),
-        decisions=tuple(
-            {
-                device: {name: columns(terms) for name, terms in named.items()}
-                for device, named in model.decisions.items()
-            }
-            for model in models
-        ),
+        decisions=decisions,
         candidates=candidates_of(hub.devices),
         sizes=columns([size for size, _, _ in bought.values()]),
         built={

@@ -17,7 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hubpact_core.arrays import Floats, Indices, Mask
-from hubpact_core.solver.linear import Relaxation
+from hubpact_core.solver.linear import Relaxation, UnboundedError
 from hubpact_core.solver.program import Program, Rows, indices
 
 _LARGE = 30.0
@@ -26,6 +26,8 @@ _MARGIN = 100.0
 """Unlimited flows may be at least this many times all the limited flows that they connect."""
 _CHAIN = 3
 """The conversions in a row whose losses are added to that margin."""
+_WIDENING = 1e3
+"""For a cut limit that turns out to hold a flow back."""
 _NO_GAIN = 1e-9
 """A ray that gains less than this share of a typical price is rounding."""
 
@@ -60,15 +62,12 @@ def tightened(program: Program, flows: float = 0.0) -> Program:
         return program
     cone = _Cone(sides, threshold)
     needed = cone.needed()
+    while sides.is_held_back_by(needed):
+        needed = _WIDENING * needed + threshold
     # A load of a ten-thousandth of the largest must not slip through a binary that is nearly 0.
     slip = 1e-4 * threshold / _LARGE / max(needed[np.isfinite(needed)].max(initial=0.0), 1e-300)
-    capped = replace(
-        program,
-        lower=np.where(np.isfinite(program.lower), program.lower.clip(min=-needed), -np.inf),
-        upper=np.where(np.isfinite(program.upper), program.upper.clip(max=needed), np.inf),
-        integrality_tolerance=float(np.clip(slip, 1e-9, program.integrality_tolerance)),
-    )
-    return with_least_big_m(capped)
+    tolerance = float(np.clip(slip, 1e-9, program.integrality_tolerance))
+    return with_least_big_m(replace(_capped(program, needed), integrality_tolerance=tolerance))
 
 
 def largest_limit_reached(program: Program) -> float:
@@ -113,6 +112,14 @@ def with_least_big_m(program: Program) -> Program:
     )
 
 
+def _capped(program: Program, most: Floats) -> Program:
+    return replace(
+        program,
+        lower=np.where(np.isfinite(program.lower), program.lower.clip(min=-most), -np.inf),
+        upper=np.where(np.isfinite(program.upper), program.upper.clip(max=most), np.inf),
+    )
+
+
 def _gainless_threshold(sides: _Sides, threshold: float) -> float:
     while (above := sides.limits[sides.limits > threshold]).size:
         if not _Cone(sides, threshold).gainful():
@@ -149,6 +156,28 @@ class _Sides:
         limits = np.append(self.bounds, self.room[:, self.physical])
         self.limits = limits[np.isfinite(limits) & (limits > 0)]
         self.first_threshold = _LARGE * (self.largest_load or self.limits.min(initial=np.inf))
+
+    def is_held_back_by(self, most: Floats) -> bool:
+        """Whether these caps make the program dearer, with its binaries free to allow anything.
+
+        The caps are an estimate, which a long chain of losses can outgrow. This LP notices that.
+        """
+        program, rows = self.program, self.program.rows
+        capped = _capped(program, most)
+        cut = (capped.lower > program.lower) | (capped.upper < program.upper)
+        if not cut.any():
+            return False
+        flows, room = ~self.binary[rows.column], self.room
+        free = Rows(rows.row[flows], rows.column[flows], rows.value[flows], -room[0], room[1])
+        solver = Relaxation(replace(capped, rows=free.picked(rows.sums(flows) > 0)), exacting=True)
+        try:
+            found = solver.solve()
+        except UnboundedError:
+            return False
+        if found is None:
+            return True
+        gain = np.abs(solver.reduced_costs() * found.values)[cut].sum()
+        return bool(gain > _NO_GAIN * program.typical_cost * self.first_threshold)
 
 
 class _Cone:
@@ -226,21 +255,27 @@ class _Cone:
         part_of_row = np.full(len(rows), program.size)
         part_of_row[rows.row[entries]] = part[rows.column[entries]]
         total = np.bincount(part_of_row, anchored, program.size + 1)[part]
-        converts = entries & (rows.lower == rows.upper)[rows.row] & ~program.unitless[rows.column]
-        gain = _gains(rows, converts & (rows.value != 0), program.size)
+        gain = self._gains(entries & (rows.value != 0))
         most = np.maximum(total * np.maximum(_MARGIN, 10 * gain), limited)
         most /= np.where(self.unlimited, sides.unit, 1.0)
         return np.where(self.unlimited, np.where(program.unitless, np.ceil(most), most), np.inf)
 
+    def _gains(self, entries: Mask) -> Floats:
+        """For each column, the most that a kW in some balance can need by a chain of rows.
 
-def _gains(rows: Rows, entries: Mask, size: int) -> Floats:
-    """For each column, the most that a kW in some balance can become by a chain of conversions."""
-    row, column, factor = rows.row[entries], rows.column[entries], np.abs(rows.value[entries])
-    in_row, in_column = np.ones(len(rows)), np.ones(size)
-    for _ in range(_CHAIN + 1):
-        np.maximum.at(in_column, column, in_row[row] / factor)
-        np.maximum.at(in_row, row, in_column[column] * factor)
-    return in_column
+        In an equation any flow may have to answer any other. In a limit, such as output <= 0.001 *
+        size, only the columns that give room answer those that use it.
+        """
+        rows = self.program.rows
+        row, column, value = rows.row[entries], rows.column[entries], rows.value[entries]
+        factor, both = np.abs(value) / self.sides.unit[column], self.ways[0][column]
+        below, above = self.closed[:, row]
+        uses, gives = (np.where(up, above, below) | both for up in (value > 0, value < 0))
+        in_row, in_column = np.ones(len(rows)), np.ones(self.program.size)
+        for _ in range(_CHAIN + 1):
+            np.maximum.at(in_column, column[gives], (in_row[row] / factor)[gives])
+            np.maximum.at(in_row, row[uses], (in_column[column] * factor)[uses])
+        return in_column
 
 
 def _connected(rows: Rows, entries: Mask, size: int) -> Indices:

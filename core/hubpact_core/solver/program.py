@@ -113,6 +113,23 @@ class Program:
         lows[columns], highs[columns] = lower, upper
         return replace(self, lower=lows, upper=highs)
 
+    def counted_from(self, origins: Floats) -> Program:
+        """The program in which each column stands for its old value less its origin."""
+        moved = self.rows.times(origins)
+        # What is left where the origins cancel is rounding, and must not pass for a load.
+        dust = 1e-15 * self.rows.sums(np.abs(self.rows.value * origins[self.rows.column]))
+        lower, upper = (
+            np.where(np.abs(end - moved) <= dust, 0.0, end - moved)
+            for end in (self.rows.lower, self.rows.upper)
+        )
+        return replace(
+            self,
+            offset=self.offset + float(self.cost @ origins),
+            lower=self.lower - origins,
+            upper=self.upper - origins,
+            rows=replace(self.rows, lower=lower, upper=upper),
+        )
+
     def with_columns(self, lower: Floats, upper: Floats, *, integer: Mask | None = None) -> Program:
         """The program with more columns at its end, which cost nothing."""
         integer = np.zeros(len(lower), dtype=bool) if integer is None else integer

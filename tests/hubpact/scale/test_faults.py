@@ -172,3 +172,59 @@ def test_a_number_that_cannot_work_is_refused_by_its_key(change, key):
     change(table)
     with pytest.raises(hubpact.InputError, match=f"{key}: .* to compute with"):
         run(table, "central")
+
+
+def store(size, **keys):
+    limits = dict.fromkeys(("capacity", "charge_limit", "discharge_limit"), size)
+    return {"kind": "storage", "carrier": POWER} | limits | keys
+
+
+@both_methods
+@pytest.mark.parametrize("size", [1e4, 1e9])
+@pytest.mark.parametrize("key", ["initial_level", "min_level"])
+@pytest.mark.parametrize("power", [None, 50])
+def test_a_very_full_store_is_no_load(power, key, size, method):
+    # b uses 10 kWh at 0.30 before the cheap step, in which a buys 10 and 10 / 0.8 at 0.10.
+    reservoir = store(size, charge_efficiency=0.8) | {key: size / 2}
+    reservoir |= dict.fromkeys(("charge_limit", "discharge_limit"), power or size)
+    grid = supply(POWER, [0.3, 0.1])
+    hubs = {"a": {"grid": grid, "store": reservoir}, "b": {"grid": grid, "load": demand(POWER, 10)}}
+    result = run(pool(hubs, size), method)
+    assert_proven(result, 2.25)
+    assert result.hubs["bill"].tolist() == approx([-0.875, 3.125], abs=1e-5)
+    assert result.table("storage")["level_kwh"].min() >= size / 2 - 10.001
+
+
+@pytest.mark.parametrize("largest", [1e6, 1e9])
+@pytest.mark.parametrize("shed", [{}, {"shed_cost": 1e6}])
+def test_panels_of_any_size_are_built_for_the_dimmest_hour(largest, shed):
+    # At dawn a kW of panels gives 1 W, so 1 kW needs 1,000 kW, at 0.10 each for the day.
+    panels = {"kind": "pv", "capacity": largest, "irradiance": [1, 1000]}
+    devices = {
+        "load": demand(POWER, 1, **shed),
+        "panels": panels | {"invest": {"cost": 365, "lifetime": 10}},
+    }
+    design = hubpact.plan(case_table({"site": {"devices": devices}}, 2, 12.0))
+    assert design.sizes["size"].tolist() == approx([1000])
+    assert_proven(design, 100.0, within=1e-6)
+
+
+@pytest.mark.parametrize("steps", [{}, {"step": 50}])
+def test_a_slow_store_of_any_size_is_built_for_its_power(steps):
+    # 1 kW needs 10,000 kWh, which cost 1.00 for the day. 24 kWh are then bought at 0.10.
+    slow = store(1e5, capacity=1e9, invest={"cost": 0.365, "lifetime": 10} | steps)
+    devices = {"grid": supply(POWER, [0.1, 10]), "load": demand(POWER, 1), "store": slow}
+    assert_proven(hubpact.plan(case_table({"site": {"devices": devices}}, 2, 12.0)), 3.4, 1e-6)
+
+
+@both_methods
+def test_a_leaking_store_without_limits_is_filled_for_a_long_wait(method):
+    # It loses 90 % an hour, so 1 kWh after six hours needs 1e6 kWh at 1e-6 each.
+    leaking = store(1e9, loss_per_hour=0.9, initial_level=0)
+    devices = {
+        "grid": supply(POWER, [1e-6] + [30] * 6, buy_limit=1e9),
+        "load": demand(POWER, [0] * 6 + [1]),
+        "store": leaking,
+    }
+    result = run(case_table({"site": {"devices": devices}}, 7), method)
+    assert result.lower_bound <= result.cost == approx(1.0)
