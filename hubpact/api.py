@@ -5,7 +5,9 @@ Nothing heavy is imported at the top, so that the services' processes start whil
 
 from __future__ import annotations
 
+import logging
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -33,6 +35,7 @@ def run(
     settle_error: float | None = None,
     max_coalitions: int | None = None,
     seed: int = 0,
+    nearest: bool = False,
     processes: int | None = None,
     delay: float = 0.0,
     workers: int | None = None,
@@ -54,6 +57,8 @@ def run(
         settle_error: Sampling stops at this error, as a fraction of the mean saving.
         max_coalitions: The most coalitions to value.
         seed: Of the sample of coalitions.
+        nearest: Whether a state outside its limits, or a target that cannot be reached, gives the
+            nearest possible plan and a warning, instead of an error.
         processes: How many processes the hubs share. By default, up to 32 hubs have one each.
         delay: Seconds added to each round, to study a slow network.
         workers: For central, the processes that value coalitions.
@@ -92,15 +97,31 @@ def run(
         if out is not None:
             check_folder(out)
         display = stack.enter_context(ProgressDisplay(enabled=progress))
+        case, files = _nearest(case) if nearest else (case, {})
         if launcher:
             solved, inputs = local.solve(launcher, case, options, display)
         else:
             solved, inputs = _solve_here(case, options, display)
-    result = Result.of(solved, options.under(solved.case).settings(), inputs)
+    result = Result.of(solved, options.under(solved.case).settings(), files | inputs)
+    for hub, schedule in solved.together.items() if not launcher else ():
+        for line in schedule.shortfalls:
+            logging.getLogger("hubpact").warning("hub %s: %s.", hub, line)
     if out is not None:
         result.save(out)
         books.book(Path(out), solved)
     return result
+
+
+def _nearest(source: Given) -> tuple[Given, dict[str, str]]:
+    """The case with targets that each hub can reach, and the hashes of its files."""
+    from hubpact_agents.nearest import nearest_hub
+    from hubpact_core.hubs.load import read_case
+
+    reading = read_case(source, nearest=True)
+    replace(reading, warnings=()).warn()
+    case = reading.case
+    hubs = {name: nearest_hub(hub, case.public) for name, hub in case.hubs.items()}
+    return case.model_copy(update={"hubs": hubs}), reading.inputs
 
 
 def _solve_here(

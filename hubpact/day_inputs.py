@@ -14,6 +14,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from hubpact_agents.measured import read_measured
 from hubpact_agents.rolling import hub_on, unread_hub
 from hubpact_core.case.days import case_on, steps_of
 from hubpact_core.case.source import CaseSource
@@ -47,6 +48,10 @@ class DayInputs:
         for hub in case.hubs:
             with suppress(InputError):
                 parts[f"hub {hub}"] = _values(self.hub(hub, day, ahead=ahead))
+                files, unread = self._reader.inputs, self._unread[hub]
+                measured = read_measured(source.hubs[hub], unread, source.public, day, files)
+                now = digest(json.dumps(measured, sort_keys=True))
+                parts[f"the measured state of hub {hub}"] = now
         return parts
 
     def hub(self, name: str, day: Day, *, ahead: bool) -> Hub:

@@ -11,12 +11,15 @@ without a supply must if it is to hold energy overnight. Otherwise it takes thos
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, get_args
 
 from pydantic import BaseModel
 
 from hubpact_agents.agent import Agent
+from hubpact_agents.measured import as_measured, read_measured
+from hubpact_agents.nearest import nearest_hub
 from hubpact_agents.state import HubState, Lives, ends_at, held_to, states_at
 from hubpact_core.case.days import case_on, steps_of
 from hubpact_core.case.horizon import Horizon
@@ -52,14 +55,22 @@ class Workday:
     def __init__(
         self, source: HubSource, case: PublicCase, day: Day, lives: Lives | None = None
     ) -> None:
-        self.source, self.case, self.day, self.lives = source, case, day, lives or Lives()
+        self.source, self.case, self.day, self._planned = source, case, day, lives or Lives()
         self.reader = SeriesReader(case.time)
         self._agents: list[tuple[tuple[_Bounds, bool], Agent]] = []
+        self._eased: dict[Agent, Agent] = {}
 
     @cached_property
     def whole(self) -> Hub:
         """The hub on the case's own horizon."""
         return load_hub(self.source, self.case, self.reader)
+
+    @cached_property
+    def lives(self) -> Lives:
+        """Where the hub stands as the day begins: as measured, or else as planned."""
+        source, hub = self.source, unread_hub(self.source, self.reader)
+        measured = read_measured(source, hub, self.case, self.day, self.reader.inputs)
+        return as_measured(self._planned, measured, source, hub)
 
     def outlook(self, relying: bool = False) -> Agent:
         """For the day and its look-ahead, from where the hub really stands."""
@@ -79,7 +90,7 @@ class Workday:
         A life alone that has no plan goes on from where the hub really stands.
         """
         if not self.day.rolling:
-            return agent.schedule(None, envelope), self.lives
+            return agent.schedule(None, envelope), self._planned
         time, lives = agent.case.time, self.lives
         actual = lives.actual.after(agent.hub, schedule, time)
         for state in lives.alone, lives.actual:
@@ -90,14 +101,26 @@ class Workday:
 
     @cached_property
     def _unrolled(self) -> Agent:
-        return Agent(self.source.name, self.whole, self.case)
+        source, case = self.source, self.case
+        if source.nearest and self.lives.actual.measured:
+            hub = self.lives.actual.as_measured(unread_hub(source, self.reader), case.time)
+            return self._nearest(Agent(source.name, _reread(hub, source, case, self.reader), case))
+        agent = Agent(source.name, self.whole, case)
+        return self._nearest(agent) if source.nearest else agent
+
+    def _nearest(self, agent: Agent) -> Agent:
+        """The same agent if it has a plan alone, and otherwise one whose targets have given way."""
+        if agent not in self._eased and agent.schedule() is None:
+            hub = nearest_hub(agent.hub, agent.case)
+            self._eased[agent] = agent if hub is agent.hub else Agent(agent.name, hub, agent.case)
+        return self._eased.get(agent, agent)
 
     def _outlook(self, state: HubState, relying: bool = False) -> Agent:
         time = case_on(self.case, self.day, ahead=True).time
         homes = state.homes_for(self._unread, time)
         # Blocks and vehicles give way first, as a store that leaves its home may not come back.
         stores = {name: home for name, home in homes.items() if isinstance(home, StoreEnd)}
-        choices = [(state, ends) for ends in (homes, stores, {})]
+        choices = [(state, ends) for ends in (homes, stores)]
         return self._first_possible(choices, relying, ahead=True)
 
     def _pinned(self, state: HubState, deal: Deal | None, relying: bool = False) -> Agent:
@@ -109,18 +132,19 @@ class Workday:
             if schedule := schedule_for(agent, each):
                 planned = agent.hub, schedule, agent.case.time
                 # The first outlook chooses the start of what the file leaves free.
-                start = HubState(devices=states_at(0, *planned) | state.devices)
+                start = state.model_copy(update={"devices": states_at(0, *planned) | state.devices})
                 yield start, ends_at(self.day.steps, *planned)
         yield state, {}
 
     def _first_possible(self, choices: Iterable[_Bounds], relying: bool, ahead: bool) -> Agent:
-        """With the first of these ends that the hub can reach; failing all, the first."""
+        """With the first of these ends that the hub can reach, or else nearest to the last."""
         agents = []
         for bounds in choices:
             agents.append(self._agent(bounds, ahead))
             if agents[-1].schedule() is not None or (relying and _may_trade_there(agents[-1])):
                 return agents[-1]
-        return agents[0]
+        nearest = self._nearest(agents[-1])
+        return agents[0] if nearest is agents[-1] else nearest
 
     def _agent(self, bounds: _Bounds, ahead: bool) -> Agent:
         """Each is built once, so two lives that stand alike share their models and plans."""
@@ -161,8 +185,12 @@ def hub_on(
     steps: range, unread: Hub, source: HubSource, case: PublicCase, reader: SeriesReader[Horizon]
 ) -> Hub:
     """An unread hub with its series in some of the reader's steps, which `case` has as its own."""
-    table = cut_to(unread, steps, source, reader).model_dump(exclude_unset=True)
-    return read_hub(HubSource(source.name, source.file, table), case, reader.on(case.time))
+    return _reread(cut_to(unread, steps, source, reader), source, case, reader.on(case.time))
+
+
+def _reread(hub: Hub, source: HubSource, case: PublicCase, reader: SeriesReader[Horizon]) -> Hub:
+    table = hub.model_dump(exclude_unset=True)
+    return read_hub(replace(source, table=table, nearest=True), case, reader)
 
 
 def cut_to(

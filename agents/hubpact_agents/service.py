@@ -125,6 +125,10 @@ class HubService(Attendant):
             raise _OutOfTurnError("it cannot deliver that trade")
         if schedule is None:
             raise InfeasibleError(explain(agent.name, agent.hub, agent.case, alone=True))
+        for line in schedule.shortfalls:
+            logging.getLogger("hubpact").warning(
+                "%s, day %d: %s.", self.party, day.number + 1, line
+            )
         alone, lives = work.lived(agent, schedule, deal.envelope if deal else None)
         return HubDay(
             day=day,

@@ -15,6 +15,8 @@ from hubpact_core.schedule import HubSchedule
 from hubpact_core.table import Table
 
 T = TypeVar("T")
+Keys = dict[str, dict[str, Any]]
+"""Keys of a hub's file, by device."""
 _FIRST_LEVEL = "first day's level"
 
 
@@ -26,6 +28,14 @@ class HubState(Table):
     """Where the first day found stores, parked vehicles and blocks. Every outlook ends there.
 
     Were it to end as it began itself, what was stored for today could never be used."""
+    measured: Keys = Field(default_factory=dict)
+    """What overrules `devices` for this one day."""
+    stated: Keys | None = None
+    """The state that the hub's file gave when it was last read, so that an edit shows."""
+
+    def value(self, device: str, key: str) -> Any:
+        """What was planned for a key, if anything."""
+        return getattr(self.devices.get(device), key, None)
 
     def resumed(self, hub: Hub, horizon: Horizon) -> Hub:
         """The hub as it begins a horizon in this state."""
@@ -33,7 +43,12 @@ class HubState(Table):
             name: device.resumed(self.devices.get(name), horizon)
             for name, device in hub.devices.items()
         }
-        return hub.model_copy(update={"devices": devices})
+        return self.as_measured(hub.model_copy(update={"devices": devices}), horizon)
+
+    def as_measured(self, hub: Hub, horizon: Horizon) -> Hub:
+        """The hub with the measured keys."""
+        devices = {n: hub.devices[n].measured(keys, horizon) for n, keys in self.measured.items()}
+        return hub.model_copy(update={"devices": hub.devices | devices})
 
     def homes_for(self, hub: Hub, horizon: Horizon) -> dict[str, AnyEnd]:
         """The homes that suit the horizon's end, for devices whose file gives no end."""
@@ -50,7 +65,7 @@ class HubState(Table):
         """The state in which a schedule leaves the hub that it was planned for."""
         homes = _by_device(hub, schedule, lambda device, done: device.home(done, horizon))
         devices = states_at(horizon.steps, hub, schedule, horizon)
-        return type(self)(devices=devices, homes=homes | self.homes)
+        return type(self)(devices=devices, homes=homes | self.homes, stated=self.stated)
 
 
 class Lives(Table):

@@ -42,6 +42,10 @@ class PeriodSchedule:
     """kW of load shed, by carrier."""
     injection: StoredFloats
     """kW of electricity given at the hub's meters; negative where it is drawn."""
+    shortfalls: tuple[str, ...] = field(default=(), metadata={"optional": True})
+    """A line for each state or target that gave way to the nearest possible plan.
+
+    The codec knows it as optional, since older journals lack it."""
 
     @property
     def cost(self) -> float:
@@ -72,6 +76,10 @@ class HubSchedule:
     def emissions(self) -> dict[str, float]:
         """kg by pollutant."""
         return self.total(lambda period: period.emissions)
+
+    @property
+    def shortfalls(self) -> list[str]:
+        return [line for period in self.periods for line in period.shortfalls]
 
     def total(self, of: Callable[[PeriodSchedule], Mapping[str, Floats]]) -> dict[str, float]:
         """Sums over steps, weighted over periods."""

@@ -25,6 +25,12 @@ def run(
     settle_error: flags.SettleError = None,
     max_coalitions: flags.MaxCoalitions = None,
     seed: flags.Seed = 0,
+    nearest: Annotated[
+        bool,
+        typer.Option(
+            "--nearest", help="Plan as near as possible to targets that cannot be reached."
+        ),
+    ] = False,
     transport: Annotated[
         Literal["zmq", "in-process"],
         typer.Option(help="A process for each party, or one for all.", rich_help_panel="Processes"),
@@ -62,6 +68,7 @@ def run(
         settle_error=settle_error,
         max_coalitions=max_coalitions,
         seed=seed,
+        nearest=nearest,
         processes=processes,
         delay=delay,
         workers=workers,

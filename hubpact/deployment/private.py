@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,8 @@ from hubpact_core.series.text import locate
 
 HUB_FILE = "hub.toml"
 Files = dict[str, bytes]
+_EASED = {"devices": {"__all__": {"eased", "eased_levels"}}}
+"""These hold for one horizon only, and the hub finds them again each day."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def private_files(case: CaseSource, span: Day, elsewhere: set[str]) -> dict[str,
         if name in elsewhere and (source.table == {} or not source.file.exists()):
             continue
         try:
-            hub = load_hub(source, case.public, reader)
+            hub = load_hub(replace(source, nearest=True), case.public, reader)
             reads[name] = _Read(source, hub, source.table or read_toml(source.file))
         except InputError as error:
             problems += error.problems
@@ -110,7 +112,7 @@ def _extracted(read: _Read, case: CaseSource, span: Day, reader: SeriesReader[Ho
 def plain_table(model: Any) -> dict[str, Any]:
     """The keys that were given, as TOML can hold them."""
     table: dict[str, Any] = model.model_dump(
-        mode="json", by_alias=True, exclude_unset=True, exclude_none=True
+        mode="json", by_alias=True, exclude_unset=True, exclude_none=True, exclude=_EASED
     )
     return table
 

@@ -34,7 +34,10 @@ def hubs(paths: Sequence[Path], out: Path | None, flags: Mapping[str, Any]) -> N
         if file.keys.name not in case.hubs:
             remedy = f"The hubs are: {', '.join(case.hubs)}."
             raise InputError(file.fault("name", "is no hub of the case", remedy))
-        source, line = HubSource(file.keys.name, file.beside(file.keys.hub)), files.dialling(file)
+        source, line = (
+            HubSource(file.keys.name, file.beside(file.keys.hub), nearest=True),
+            files.dialling(file),
+        )
         publish = partial(outputs.write_hub, files.inspector(file, folder), case)
         folders.append(folder)
         services.append(HubService(source, case, Journal(folder), line, publish))
@@ -67,7 +70,8 @@ def settlement(path: Path, out: Path | None, flags: Mapping[str, Any]) -> None:
     case, folder, line = file.case(), out or file.beside("out"), files.dialling(file)
     rule = files.sharing_rule(file, case)
     journal, ledger = Journal(folder), Ledger(folder / FILE_NAME)
-    notary = line.key and Notary(statements.signer_of(folder, line.key), case, journal, ledger)
+    signer = statements.signer_of(folder, line.key) if line.key else None
+    notary = Notary(signer, case, journal, ledger) if signer else None
     publish = partial(outputs.write_settlement, folder, case)
     _log.info("settlement connects to %s", line.address)
     SettlementService(case, rule, journal, ledger, line, publish, notary=notary).serve()

@@ -27,7 +27,10 @@ def opened(case: Given, *, rolling: bool = False) -> CaseSource:
     """The public case. Given a path, no hub's own file is opened unless the case has faults."""
     try:
         source = open_case(case)
-        if rolling or isinstance(case, str | os.PathLike):
+        if rolling:
+            hubs = {name: replace(hub, nearest=True) for name, hub in source.hubs.items()}
+            return replace(source, hubs=hubs)
+        if isinstance(case, str | os.PathLike):
             return source
     except InputError:
         pass

@@ -139,6 +139,7 @@ def account_of(schedule: HubSchedule, hours: float) -> dict[str, object]:
         "interruptions": sum(w * (np.diff(steps, prepend=0) > 0).sum() for w, steps in cut),
         "interrupted_hours": sum(w * steps.sum() * hours for w, steps in cut),
     }
+    account |= {"shortfalls": schedule.shortfalls} if schedule.shortfalls else {}
     return account | ({"sizes": schedule.sizes} if schedule.sizes else {})
 
 

@@ -72,7 +72,8 @@ class Notary:
         day, period = call.day, BillingPeriod.of(self.case, call.day)
         before, after = self._savings(day.number - 1), self._savings(day.number)
         # A day that the first release settled has no totals, and so no workings.
-        workings = after and Workings.of(settlement, call.outcome, before or Savings(), after)
+        before = before or Savings()
+        workings = Workings.of(settlement, call.outcome, before, after) if after else None
         entries = self.ledger.entries(None, period.first_day, period.first_day)
         corrects = {e.reverses for e in entries if e.reverses and _covers(e.period, period)}
         signed = {}

@@ -110,7 +110,8 @@ class SettlementService(Attendant):
 
 
 def _statement(entry: str, settlement: Settlement, hub: str) -> p.Statement:
-    return p.Statement(entry, settlement.rule, *(f"{x:f}" for x in settlement.amounts(hub)))
+    alone, operating, bill, transfer = (f"{x:f}" for x in settlement.amounts(hub))
+    return p.Statement(entry, settlement.rule, alone, operating, bill, transfer)
 
 
 class _RemoteValuer:

@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from hubpact_core.arrays import Floats
@@ -91,15 +92,15 @@ class Workings(BaseModel):
         earned, laid_out, saved = map(self._row, (after.earned, after.laid_out, before.saved))
         running = running_bills(alone, self.total, saved, earned, laid_out, self.noise)
         bills = shares if running is None else running
-        checks = {
+        checks: dict[str, tuple[ArrayLike, ArrayLike]] = {
             "the cost alone": (float(alone_cost), alone[place]),
             "the bill": (float(bill), bills[place]),
             "a saving in the day's game": (earned - self._row(before.earned), apart - shares),
             "an outlay": (laid_out - self._row(before.laid_out), apart - alone),
             "a saving so far": (self._row(after.saved), saved + alone - bills),
         }
-        for what, (stated, found) in checks.items():
-            stated, found = np.atleast_1d(stated, found)
+        for what, pair in checks.items():
+            stated, found = (np.array(each, dtype=float, ndmin=1) for each in pair)
             worst = int(np.abs(stated - found).argmax())
             if abs(stated[worst] - found[worst]) > self.tolerance:
                 return f"it gives {what} as {stated[worst]:.6f}, and {rule} {found[worst]:.6f}"

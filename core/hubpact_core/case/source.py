@@ -37,6 +37,8 @@ class HubSource:
     file: Path
     """The file that holds it. Its series are relative to that file's folder."""
     table: Mapping[str, Any] | None = None
+    nearest: bool = False
+    """Whether states and targets that cannot hold give way, instead of being refused."""
 
     @property
     def prefix(self) -> str:

@@ -125,4 +125,5 @@ def _verify_period(
         emissions=dict(books.emissions),
         unserved=dict(books.unserved),
         injection=injection,
+        shortfalls=tuple(books.shortfalls),
     )

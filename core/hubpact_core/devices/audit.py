@@ -23,6 +23,7 @@ class Books:
         self.costs, self.emissions, self.unserved = self.account(), self.account(), self.account()
         self.meters: dict[str, list[tuple[Floats, Floats]]] = defaultdict(list)
         self.failures: list[str] = []
+        self.shortfalls: list[str] = []
         self.audits: dict[str, Audit] = {}
         self.last_checks: list[Callable[[], None]] = []
         """Rules that wait until every device has booked its flows."""
@@ -82,6 +83,30 @@ class Audit:
     def fail(self, what: str, step: int | None = None) -> None:
         when = "" if step is None else f" at {self.horizon.label(step)}"
         self.books.failures.append(f"{self.name} {what}{when}")
+
+    def fall_short(self, what: str) -> None:
+        """Name a state or a target that has given way."""
+        self.books.shortfalls.append(f"{self.name}: {what}")
+
+    def short_of(self, who: str, levels: Floats, wanted: ArrayLike) -> None:
+        """Name the first step of each run of steps after which fewer kWh are held than wanted."""
+        lack = np.subtract(wanted, levels)
+        short = lack > np.maximum(self.tolerance, _WHOLE * np.asarray(wanted))
+        worsens = np.diff(np.broadcast_to(wanted, lack.shape), prepend=0) > 0
+        for step in np.flatnonzero(short & (worsens | ~np.append(False, short[:-1]))).tolist():
+            level, when = levels[step], self.horizon.label(step + 1)
+            self.fall_short(
+                f"{who} holds {round(level, 6) + 0.0:g} kWh at {when}, "
+                f"{lack[step]:g} kWh short of {level + lack[step]:g}"
+            )
+
+    def beyond(self, who: str, level: float, capacity: float) -> None:
+        """Name a first level that is above the capacity."""
+        if level > capacity:
+            self.fall_short(
+                f"{who} starts with {level:g} kWh, above its capacity of {capacity:g}, "
+                f"so the plan does without {level - capacity:g} kWh"
+            )
 
     def inject(self, carrier: str, power: Floats) -> None:
         """kW given to the hub; negative where it is taken."""

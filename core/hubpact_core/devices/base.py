@@ -45,6 +45,8 @@ class Device(Table):
 
     SIZED: ClassVar[tuple[str, ...]] = ()
     """The keys that grow with the device's size. The first is its rating."""
+    MEASURED: ClassVar[tuple[str, ...]] = ()
+    """The keys of its state that an owner can measure, and hand in for a day."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -105,6 +107,31 @@ class Device(Table):
     def held_to(self, end: AnyEnd | None) -> Self:
         """The device with that end."""
         return self._overruled({key: value for key, value in end or () if value is not None})
+
+    def measured(self, keys: Mapping[str, Any], horizon: Horizon) -> Self:
+        """The device with these of its `MEASURED` keys."""
+        return self._overruled(dict(keys))
+
+    def measurement_faults(self, keys: Mapping[str, Any], horizon: Horizon) -> Iterator[Fault]:
+        """Why these of its `MEASURED` keys cannot describe the start of the horizon."""
+        return iter(())
+
+    @property
+    def has_targets(self) -> bool:
+        """Whether `build_elastic` leaves anything out."""
+        return False
+
+    def build_elastic(self, model: DeviceModel) -> Any:
+        """As `build`, but its targets may be missed. Returns the weighted kWh by which they are."""
+        self.build(model)
+        return 0.0
+
+    def eased_to(self, reached: Decisions | None, horizon: Horizon) -> Self:
+        """The device content with what an elastic plan has reached; if None, with its own best.
+
+        Its keys still say what was wanted, so that `audit` can name the shortfall.
+        """
+        return self
 
     def _overruled(self, keys: dict[str, object]) -> Self:
         """Keys that it lacks were those of another kind of device, which once had its name."""

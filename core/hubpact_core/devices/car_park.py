@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -20,6 +20,9 @@ from hubpact_core.devices.model import DeviceModel
 from hubpact_core.devices.state import ParkEnd, ParkState
 from hubpact_core.errors import Fault
 from hubpact_core.table import Table
+
+_DRIVER_WEIGHT = 1000.0
+"""A kWh that a vehicle lacks counts as this many of a store's, so stores give way first."""
 
 
 class Vehicle(Table):
@@ -89,6 +92,10 @@ class CarPark(Timed):
     """kWh of those parked at the start, by name ("vehicle 1"). It carries over."""
     final_levels: dict[str, Amount] = Field(default_factory=dict)
     """Least kWh of those still parked at the end, by name. A look-ahead sets it."""
+    eased_levels: dict[str, tuple[Amount, ...]] = Field(default_factory=dict)
+    """kWh by name and step that will do where more is wanted. The nearest plan sets it."""
+
+    MEASURED = ("initial_levels",)
 
     def carriers(self) -> set[str]:
         return {self.carrier}
@@ -109,6 +116,7 @@ class CarPark(Timed):
             first, last = np.interp([begin, end], *pace).tolist()
             if arrival < -ROUNDING:
                 first = self.initial_levels.get(name, first)
+            first = min(first, vehicle.capacity) if self.eased_levels else first
             steps = np.arange(
                 math.floor((begin + ROUNDING) / hours), math.ceil((end - ROUNDING) / hours)
             )
@@ -124,6 +132,14 @@ class CarPark(Timed):
             if len(steps):
                 yield Stay(window, steps, parked, first, last)
 
+    def _wanted_levels(self, name: str, vehicle: Vehicle, horizon: Horizon) -> Floats:
+        """The least kWh after each step, before any easing."""
+        wanted = np.zeros(horizon.steps)
+        for stay in self.stays(name, vehicle, horizon):
+            wanted[stay.steps] = vehicle.min_level
+            wanted[stay.steps[-1]] = max(vehicle.min_level, stay.last_level)
+        return wanted
+
     def _most_gained(self, vehicle: Vehicle, parked: Floats, horizon: Horizon) -> float:
         hours = float(parked.sum()) * horizon.step_hours
         return vehicle.charge_limit * self.charge_efficiency * hours
@@ -133,13 +149,17 @@ class CarPark(Timed):
             for key, message, remedy in self._vehicle_faults(vehicle, horizon):
                 yield f"vehicles[{at}].{key}", message, remedy
         fleet = self.fleet()
-        for key in ("initial_levels", "final_levels"):
+        if any(len(levels) != horizon.steps for levels in self.eased_levels.values()):
+            yield "eased_levels", "needs a value a step", "Remove it."
+        for key in ("initial_levels", "final_levels", "eased_levels"):
             for name in sorted(getattr(self, key).keys() - fleet.keys()):
                 remedy = f'They are "vehicle 1" to "vehicle {len(fleet)}".'
                 yield key, f"names no vehicle: {name!r}", remedy
 
     def _vehicle_faults(self, vehicle: Vehicle, horizon: Horizon) -> list[Fault]:
         found = list(self.window_faults("departure", vehicle.arrival, vehicle.departure))
+        if self.eased_levels:
+            return found
         for key in ("arrival_level", "departure_level"):
             level, low, high = getattr(vehicle, key), vehicle.min_level, vehicle.capacity
             if level is not None and not low <= level <= high:
@@ -164,6 +184,59 @@ class CarPark(Timed):
                 return [("departure_level", message, "Lower it, or charge longer or faster.")]
         return []
 
+    def measured(self, keys: Mapping[str, Any], horizon: Horizon) -> Self:
+        """A vehicle that is not named stands as planned. A measured day is no cycle."""
+        levels = self.initial_levels | keys.get("initial_levels", {})
+        return self._overruled({"initial_levels": levels, "start_hour": self.clock(0, horizon)})
+
+    def measurement_faults(self, keys: Mapping[str, Any], horizon: Horizon) -> Iterator[Fault]:
+        fleet = self.fleet()
+        for name in keys.get("initial_levels", {}):
+            if (vehicle := fleet.get(name)) is None:
+                remedy = f'They are "vehicle 1" to "vehicle {len(fleet)}".'
+                yield "initial_levels", f"names no vehicle: {name!r}", remedy
+            elif self.daily:
+                windows = self.measured({}, horizon).windows
+                if not any(
+                    w.spans(0) for w in windows(vehicle.arrival, vehicle.departure, horizon)
+                ):
+                    remedy = "Leave it out, or change its timetable in the hub's file."
+                    yield "initial_levels", f"{name} is not parked when the day begins", remedy
+
+    @property
+    def has_targets(self) -> bool:
+        return True
+
+    def build_elastic(self, model: DeviceModel) -> Any:
+        free = dict.fromkeys(self.fleet(), (0.0,) * model.horizon.steps)
+        self.model_copy(update={"eased_levels": free}).build(model)
+        missed = 0.0
+        for name, vehicle in self.fleet().items():
+            wanted = self._wanted_levels(name, vehicle, model.horizon)
+            lack = model.helper(f"{name} lack", wanted)
+            level = model.period.decisions[model.name][f"{name} level"]
+            model.at_most(f"{name} wanted", wanted, level + lack)
+            missed += lack.sum()
+        return _DRIVER_WEIGHT * missed
+
+    def eased_to(self, reached: Decisions | None, horizon: Horizon) -> Self:
+        levels, holds = {}, reached is None and not any(self.faults(horizon))
+        for name, vehicle in self.fleet().items():
+            best = reached[f"{name} level"] if reached else self._fullest(name, vehicle, horizon)
+            wanted = self._wanted_levels(name, vehicle, horizon)
+            levels[name] = tuple(np.minimum(best.clip(0, vehicle.capacity), wanted).tolist())
+            holds &= np.allclose(levels[name], wanted, 1e-9, 1e-9)
+            holds &= self.initial_levels.get(name, 0.0) <= vehicle.capacity
+        return self if holds else self.model_copy(update={"eased_levels": levels})
+
+    def _fullest(self, name: str, vehicle: Vehicle, horizon: Horizon) -> Floats:
+        """kWh after each step if it always charged at full power, and had room for it."""
+        levels = np.zeros(horizon.steps)
+        gain = vehicle.charge_limit * self.charge_efficiency * horizon.step_hours
+        for stay in self.stays(name, vehicle, horizon):
+            levels[stay.steps] = stay.first_level + gain * stay.parked.cumsum()
+        return levels
+
     def build(self, model: DeviceModel) -> None:
         away = np.full(model.horizon.steps, model.helpers_at("away", [()], 0.0)[0])
         flows = [self._build_vehicle(model, *each, away) for each in self.fleet().items()]
@@ -185,11 +258,11 @@ class CarPark(Timed):
         charges, discharges, levels = (
             model.record(f"{name} {what}", away.copy()) for what in ("charge", "discharge", "level")
         )
+        least = self._wanted_levels(name, vehicle, model.horizon)
+        least = np.minimum(least, self.eased_levels.get(name, np.inf))
         for stay in self.stays(name, vehicle, model.horizon):
             at = stay.steps.tolist()
-            least = np.full(len(at), vehicle.min_level)
-            least[-1] = max(least[-1], stay.last_level)
-            levels[at] = level = model.helpers_at(f"{name} level", at, vehicle.capacity, least)
+            levels[at] = level = model.helpers_at(f"{name} level", at, vehicle.capacity, least[at])
             charges[at] = model.helpers_at(f"{name} charge", at, vehicle.charge_limit * stay.parked)
             gained = self.charge_efficiency * charges[at]
             if vehicle.discharge_limit > 0:
@@ -224,11 +297,16 @@ class CarPark(Timed):
             owed[stay.steps[-1]] = stay.last_level
         charge = audit.decision(f"{name} charge", parked * vehicle.charge_limit)
         discharge = audit.decision(f"{name} discharge", parked * vehicle.discharge_limit)
-        level = audit.decision(f"{name} level", vehicle.capacity, vehicle.min_level * (parked > 0))
+        least, eased = vehicle.min_level * (parked > 0), self.eased_levels.get(name, np.inf)
+        level = audit.decision(f"{name} level", vehicle.capacity, np.minimum(least, eased))
+        if self.eased_levels:
+            first = max(self.initial_levels.get(name, 0.0), vehicle.arrival_level)
+            audit.beyond(name, first, vehicle.capacity)
+            audit.short_of(name, level, np.maximum(least, owed))
         stored = charge * audit.hours * self.charge_efficiency
         drawn = discharge * audit.hours / self.discharge_efficiency
         audit.equal(f"keeps the energy balance of {name}", level, before + stored - drawn)
-        audit.at_most(f"lets {name} leave with its charge", owed, level)
+        audit.at_most(f"lets {name} leave with its charge", np.minimum(owed, eased), level)
         audit.not_both(f"charges and discharges {name}", charge, discharge)
         return charge, discharge
 
@@ -253,10 +331,10 @@ class CarPark(Timed):
             if not any(window.spans(cut) for window in windows):
                 continue
             # A long step may have gone to another visit, which leaves this one as it arrived.
-            level = each.arrival_level
+            level, least = each.arrival_level, 0.0 if self.eased_levels else each.min_level
             for stay in self.stays(name, each, horizon):
                 goes_on = steps - 1 in (stay.steps[:-1] if stay.window.wraps else stay.steps)
                 if stay.window.spans(cut) and goes_on:
                     level = decisions[f"{name} level"][steps - 1]
-            levels[name] = float(np.clip(level, each.min_level, each.capacity))
+            levels[name] = float(np.clip(level, least, each.capacity))
         return levels

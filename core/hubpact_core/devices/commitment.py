@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import groupby
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -64,7 +64,10 @@ class Committed(Device):
     """Its states in the last steps. A look-ahead sets it."""
     final_output: Amount | None = None
     """kW in the last step. A look-ahead sets it."""
+    eased: bool = False
+    """`initial_output` gives way to its range, `must_run` to a pause. The nearest plan sets it."""
 
+    MEASURED = ("initially_on", "hours_in_state", "initial_output")
     SIZED: ClassVar[tuple[str, ...]] = ("ramp_up", "ramp_down", "initial_output", "final_output")
     OUTPUT: ClassVar[str]
     """The decision that the ramps limit."""
@@ -93,20 +96,49 @@ class Committed(Device):
     @property
     def output_before(self) -> float | None:
         """kW before the first step, where that is known."""
-        return self.initial_output if self.initially_on else self.initial_output or 0.0
+        output, (least, most) = self.initial_output, self.output_range
+        if self.eased and output is not None:
+            output = min(max(output, least * self.initially_on), most)
+        return output if self.initially_on else output or 0.0
+
+    def _must_run_from(self, horizon: Horizon) -> int:
+        """The step at which the pause that it began with is over."""
+        if self.initially_on or self.hours_in_state is None or not self.eased:
+            return 0
+        return steps_covering(self.min_down_hours - self.hours_in_state, horizon)
+
+    def measured(self, keys: Mapping[str, Any], horizon: Horizon) -> Self:
+        """If it is not in the planned state, the planned hours and output no longer hold."""
+        output = keys.get("initial_output")
+        on = keys.get("initially_on", self.initially_on if output is None else output > 0)
+        stale = ("hours_in_state", "initial_output") if on != self.initially_on else ()
+        return self._overruled({**dict.fromkeys(stale), **keys, "initially_on": on})
+
+    def measurement_faults(self, keys: Mapping[str, Any], horizon: Horizon) -> Iterator[Fault]:
+        if keys.get("initial_output") and keys.get("initially_on") is False:
+            yield "initial_output", "is above 0, but the unit was off", "Set initially_on = true."
+
+    def eased_to(self, reached: Decisions | None, horizon: Horizon) -> Self:
+        troubled = any(key in ("initial_output", "must_run") for key, *_ in self.faults(horizon))
+        return self.model_copy(update={"eased": True}) if troubled else self
 
     def faults(self, horizon: Horizon) -> Iterator[Fault]:
         least, most = self.output_range
         if self.initial_output and self.commits and not self.initially_on:
             yield "initial_output", "is above 0, but the unit was off", "Set initially_on = true."
-        elif self.initial_output is not None and not (
-            least * self.initially_on <= self.initial_output <= most
+        elif self.output_before is not None and not (
+            least * self.initially_on <= self.output_before <= most
         ):
             yield "initial_output", "is outside its range", f"Give kW from {least:g} to {most:g}."
         if len(self.finally_on) > horizon.steps:
             yield "finally_on", "is longer than the horizon", "Give the last steps only."
         paused = math.inf if self.hours_in_state is None else self.hours_in_state
-        if self.must_run and not self.initially_on and paused < self.min_down_hours:
+        if (
+            self.must_run
+            and not self.initially_on
+            and paused < self.min_down_hours
+            and not self.eased
+        ):
             found = f"cannot hold: it has been off for {paused:g} h of {self.min_down_hours:g} h"
             yield "must_run", found, "Set initially_on = true, or raise hours_in_state."
 
@@ -117,7 +149,8 @@ class Committed(Device):
         if on is not None and (self.remembers or self.ramps):
             changes = self._build_changes(model, on)
         if on is not None and self.must_run:
-            model.equal("must_run", on, 1.0)
+            ruled = range(self._must_run_from(model.horizon), len(on))
+            model.equal("must_run", on[ruled.start :], 1.0, ruled)
         if on is not None and self.finally_on:
             last = range(len(on) - len(self.finally_on), len(on))
             model.equal("finally_on", on[last], np.array(self.finally_on, dtype=float), last)
@@ -167,6 +200,9 @@ class Committed(Device):
             change = np.diff(on, prepend=float(self.initially_on))
             self._audit_spells(audit, on)
             audit.charge("starts", self.start_cost * (change > 0) + self.stop_cost * (change < 0))
+        if self.initial_output is not None and self.initial_output != self.output_before:
+            found = f"it starts at {self.initial_output:g} kW, outside its range"
+            audit.fall_short(f"{found}, so the plan counts from {self.output_before:g} kW")
         if self.final_output is not None:
             audit.equal("ends at its final output", output[-1], self.final_output)
         before = output[0] if self.output_before is None else self.output_before
@@ -177,8 +213,13 @@ class Committed(Device):
         return on
 
     def _audit_spells(self, audit: Audit, on: Floats) -> None:
-        if self.must_run and not on.all():
-            audit.fail("must run, but is off", int(on.argmin()))
+        paused = self._must_run_from(audit.horizon)
+        if self.must_run and paused:
+            audit.fall_short(
+                f"it must run, but its pause lasts until {audit.horizon.label(paused)}"
+            )
+        if self.must_run and not on[paused:].all():
+            audit.fail("must run, but is off", paused + int(on[paused:].argmin()))
         if (on[len(on) - len(self.finally_on) :] != self.finally_on).any():
             audit.fail("does not end in the states of finally_on")
         step = 0

@@ -60,6 +60,8 @@ class Supply(Device):
         """kWh in one unit of what the meter counts."""
         return self.heating_value or 1.0
 
+    MEASURED = ("peak_so_far",)
+
     def carriers(self) -> set[str]:
         return {self.carrier}
 

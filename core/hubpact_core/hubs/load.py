@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 from pydantic import BaseModel
@@ -18,6 +18,7 @@ from hubpact_core.errors import InputError, Problem
 from hubpact_core.hubs.arbitrage import arbitrage_faults
 from hubpact_core.hubs.faults import hub_faults
 from hubpact_core.hubs.hub import VARYING, Case, Hub
+from hubpact_core.hubs.nearest import eased
 from hubpact_core.hubs.variants import is_series, resolve_variants, with_varied_keys
 from hubpact_core.hubs.warnings import case_warnings
 from hubpact_core.series.reader import SeriesRead, SeriesReader
@@ -57,7 +58,7 @@ def load_case(source: Given) -> Case:
     return reading.case
 
 
-def read_case(source: Given) -> Reading:
+def read_case(source: Given, *, nearest: bool = False) -> Reading:
     """As `load_case`, but with the account, and logging nothing."""
     try:
         opened = open_case(source)
@@ -67,7 +68,7 @@ def read_case(source: Given) -> Reading:
     hubs, series, problems = {}, {"": opened.series}, list[Problem]()
     for name, hub in opened.hubs.items():
         try:
-            hubs[name] = read_hub(hub, opened.public, reader)
+            hubs[name] = read_hub(replace(hub, nearest=nearest), opened.public, reader)
         except InputError as error:
             problems += error.problems
         series[name] = reader.take_log()
@@ -110,6 +111,7 @@ def read_hub(source: HubSource, case: PublicCase, reader: SeriesReader[Horizon])
     if problems:  # With a device left out, whatever refers to it would look like a fault.
         devices = {name: each for name, each in devices.items() if each.carriers()}
     hub = hub.model_copy(update={"devices": devices, "trade": {} if problems else hub.trade})
+    hub = eased(hub, case) if source.nearest else hub
     for key, *fault in (*hub_faults(hub, case), *arbitrage_faults(hub, case)):
         problems.append(Problem(str(source.file), source.prefix + key, *fault))
     if problems:
