@@ -80,6 +80,7 @@ nav:
       - Reproduce the papers: papers.md
       - Run large studies: large-studies.md
       - Deploy across machines: deployment.md
+      - Operate a deployment: operations.md
   - Explanation:
       - The parties and their messages: parties.md
       - The optimisation problem: formulation.md

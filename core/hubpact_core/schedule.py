@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from hubpact_core.arrays import Floats, StoredFloats
+from hubpact_core.table import OPTIONAL
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,8 @@ class PeriodSchedule:
     """kW of load shed, by carrier."""
     injection: StoredFloats
     """kW of electricity given at the hub's meters; negative where it is drawn."""
-    shortfalls: tuple[str, ...] = field(default=(), metadata={"optional": True})
-    """A line for each state or target that gave way to the nearest possible plan.
-
-    The codec knows it as optional, since older journals lack it."""
+    shortfalls: tuple[str, ...] = field(default=(), metadata=OPTIONAL)
+    """A line for each state or target that gave way to the nearest possible plan."""
 
     @property
     def cost(self) -> float:

@@ -1,4 +1,4 @@
-"""The base of every table in a case file."""
+"""The base of every table in a case file, and the mark of a record's later fields."""
 
 from __future__ import annotations
 
@@ -6,6 +6,9 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict
+
+OPTIONAL = {"optional": True}
+"""The metadata of a record's field that earlier releases lack. It is encoded only if not empty."""
 
 
 class Table(BaseModel):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import logging
 import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated, Any, Literal, NoReturn
 
@@ -28,8 +28,24 @@ Key = Annotated[Path | None, flag("key", "The file with the secret key.")]
 NoKeys = Annotated[bool, flag("no-keys", "No encryption or authentication; only on loopback.")]
 Coordinator = Annotated[str | None, flag("coordinator", "The coordinator's HOST:PORT.")]
 Patience = Annotated[float | None, flag("patience", "Seconds to wait for a silent coordinator.")]
+Metrics = Annotated[
+    str | None, flag("metrics", "Serve Prometheus metrics on this PORT of loopback, or HOST:PORT.")
+]
 LogFormat = Annotated[Literal["text", "json"], flag("log-format", "Of the log on standard error.")]
 LogLevel = Annotated[Literal["debug", "info", "warning"], flag("log-level", "The least to log.")]
+
+
+def metrics(
+    address: str | None, file: Path, out: Path | None, flags: Mapping[str, Any]
+) -> AbstractContextManager[object]:
+    """Serves what `status` would say for the party of that file, if an address is given."""
+    if address is None:
+        return nullcontext()
+    from hubpact.deployment.health import Watch
+    from hubpact.deployment.metrics import served
+
+    line = {"coordinator": flags.get("coordinator") or flags.get("listen")}
+    return served(address, Watch(file, line | {k: flags[k] for k in ("key", "no_keys")}, out))
 
 
 class _Stopped(BaseException):

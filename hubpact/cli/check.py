@@ -19,14 +19,30 @@ _POWERS = ("load", "available", "limit")
 
 
 def check(
-    case: Annotated[Path, typer.Argument(help="The case file.")],
+    case: Annotated[Path, typer.Argument(help="The case file, or the folder of a deployed party.")],
     hub: Annotated[
         str | None, typer.Option(help="Read only this hub, as its owner can without the others.")
     ] = None,
+    day: Annotated[
+        str | None, typer.Option(help="For a party: the day to try, if not the next to be planned.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="For a party: its results, if they are not in `out`.")
+    ] = None,
 ) -> None:
-    """Validate a case, and say what was read from each file."""
+    """Validate a case and say what was read, or say whether a party can plan its next day."""
     from hubpact_core.hubs.load import read_case
 
+    if case.name == "service.toml" or (case / "service.toml").is_file():
+        from hubpact.deployment.readiness import findings
+
+        if hub is not None:
+            raise InputError(Problem("", "--hub", "is for a case", "Give that hub's folder."))
+        for line in findings(case, out, day):
+            print(line)
+        return
+    if day or out:
+        raise InputError(Problem("", "--day and --out", "are for the folder of a deployed party"))
     if hub is None:
         reading = read_case(case)
         public, hubs = reading.case.public, reading.case.hubs

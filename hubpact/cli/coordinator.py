@@ -26,6 +26,7 @@ def coordinator(
     ] = None,
     key: common.Key = None,
     no_keys: common.NoKeys = False,
+    metrics: common.Metrics = None,
     log_format: common.LogFormat = "text",
     log_level: common.LogLevel = "info",
 ) -> None:
@@ -44,4 +45,5 @@ def coordinator(
             "key": key,
             "no_keys": no_keys,
         }
-        services.coordinator(file, out, flags)
+        with common.metrics(metrics, file, out, flags):
+            services.coordinator(file, out, flags)

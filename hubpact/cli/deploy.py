@@ -31,7 +31,7 @@ def deploy(
     time_limit: flags.TimeLimit = None,
     settle: flags.Settle = "auto",
 ) -> None:
-    """Write a folder for each party, with only what it may know, and a Compose file."""
+    """Write each party's folder, with only what it may know, a Compose file and systemd units."""
     from hubpact.deployment.folders import Wishes, write_deployment
     from hubpact.options import Options
     from hubpact_core.case.days import Rolling
@@ -53,3 +53,4 @@ def deploy(
     print(
         f"\nOr all on this machine: docker compose -f {shlex.quote(str(out / 'compose.yaml'))} up"
     )
+    print(f"Or under systemd, with the units in {shlex.quote(str(out / 'systemd'))}")

@@ -23,6 +23,7 @@ def hub(
     patience: common.Patience = None,
     key: common.Key = None,
     no_keys: common.NoKeys = False,
+    metrics: common.Metrics = None,
     log_format: common.LogFormat = "text",
     log_level: common.LogLevel = "info",
 ) -> None:
@@ -31,4 +32,5 @@ def hub(
         from hubpact.deployment import services
 
         flags = {"coordinator": coordinator, "patience": patience, "key": key, "no_keys": no_keys}
-        services.hubs(files, out, flags)
+        with common.metrics(metrics, files[0], out, flags):
+            services.hubs(files, out, flags)

@@ -15,6 +15,7 @@ def settlement(
     patience: common.Patience = None,
     key: common.Key = None,
     no_keys: common.NoKeys = False,
+    metrics: common.Metrics = None,
     log_format: common.LogFormat = "text",
     log_level: common.LogLevel = "info",
 ) -> None:
@@ -23,4 +24,5 @@ def settlement(
         from hubpact.deployment import services
 
         flags = {"coordinator": coordinator, "patience": patience, "key": key, "no_keys": no_keys}
-        services.settlement(file, out, flags | {"settle": settle})
+        with common.metrics(metrics, file, out, flags):
+            services.settlement(file, out, flags | {"settle": settle})

@@ -11,8 +11,9 @@ from pydantic import AfterValidator, Field
 
 from hubpact.deployment.statements import KEYS_FILE, Inspector
 from hubpact.options import Options
+from hubpact_core.case.days import Rolling
 from hubpact_core.case.public import PublicCase
-from hubpact_core.case.source import open_case
+from hubpact_core.case.source import HubSource, open_case
 from hubpact_core.case.toml import read_toml
 from hubpact_core.case.validation import validated
 from hubpact_core.errors import InputError, Problem
@@ -150,6 +151,21 @@ def dialling(file: ServiceFile[HubKeys] | ServiceFile[SettlementKeys]) -> Dialli
         raise InputError(file.fault("coordinator_key", "is missing", remedy))
     theirs = parse_key(keys.coordinator_key) if keys.coordinator_key else None
     return Dialling(keys.coordinator, file.secret(), theirs, keys.patience)
+
+
+def hub_source(file: ServiceFile[HubKeys], case: PublicCase) -> HubSource:
+    if file.keys.name not in case.hubs:
+        remedy = f"The hubs are: {', '.join(case.hubs)}."
+        raise InputError(file.fault("name", "is no hub of the case", remedy))
+    return HubSource(file.keys.name, file.beside(file.keys.hub), nearest=True)
+
+
+def rolling(file: ServiceFile[CoordinatorKeys], case: PublicCase) -> Rolling | None:
+    keys = file.keys
+    if keys.hours_before is not None and case.time.start is None:
+        raise InputError(file.fault("hours_before", "needs a date", "Set time.start in the case."))
+    rolls = keys.days is not None or keys.look_ahead != 0
+    return Rolling(keys.days, keys.look_ahead) if rolls else None
 
 
 def inspector(file: ServiceFile[HubKeys], out: Path) -> Inspector:

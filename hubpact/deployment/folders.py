@@ -1,4 +1,4 @@
-"""A folder for each party of a case, and a Compose file that runs them all."""
+"""A folder for each party of a case, with a Compose file and systemd units that run them."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from typing import Any
 
 import tomli_w
 
+from hubpact.deployment import systemd
 from hubpact.deployment.compose import IMAGE_USER, compose_file
 from hubpact.deployment.files import DEFAULT_ADDRESS, FILE_NAME, reachable
 from hubpact.deployment.private import Files, plain_table, private_files
@@ -66,6 +67,7 @@ def write_deployment(case: Path, out: Path, wishes: Wishes) -> dict[Party, Path]
             files = shared | service | private.get(party.name, {})
             files |= trusted if party.role == "hub" else {}
             _write_party(Path(work, name), files, secrets.get(party))
+            systemd.write_unit(Path(work, systemd.FOLDER), out / name, party.role, _user())
         roles = {name: party.role for party, name in folders.items()}
         text = compose_file(roles, parse_address(wishes.address)[1], _user())
         Path(work, "compose.yaml").write_text(text, encoding="utf-8")

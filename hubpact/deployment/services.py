@@ -10,8 +10,6 @@ from typing import Any
 
 from hubpact.deployment import files, outputs, statements
 from hubpact_coordinator.service.server import CoordinatorService, Settings
-from hubpact_core.case.days import Rolling
-from hubpact_core.case.source import HubSource
 from hubpact_core.errors import HubpactError, InputError, Problem
 from hubpact_core.journal import Journal
 from hubpact_settlement.ledger.store import FILE_NAME, Ledger
@@ -31,13 +29,7 @@ def hubs(paths: Sequence[Path], out: Path | None, flags: Mapping[str, Any]) -> N
     for path in paths:
         file = files.read(path, files.HubKeys, flags)
         case, folder = file.case(), out or file.beside("out")
-        if file.keys.name not in case.hubs:
-            remedy = f"The hubs are: {', '.join(case.hubs)}."
-            raise InputError(file.fault("name", "is no hub of the case", remedy))
-        source, line = (
-            HubSource(file.keys.name, file.beside(file.keys.hub), nearest=True),
-            files.dialling(file),
-        )
+        source, line = files.hub_source(file, case), files.dialling(file)
         publish = partial(outputs.write_hub, files.inspector(file, folder), case)
         folders.append(folder)
         services.append(HubService(source, case, Journal(folder), line, publish))
@@ -50,12 +42,9 @@ def hubs(paths: Sequence[Path], out: Path | None, flags: Mapping[str, Any]) -> N
 def coordinator(path: Path, out: Path | None, flags: Mapping[str, Any]) -> None:
     file = files.read(path, files.CoordinatorKeys, flags)
     keys, case, folder = file.keys, file.case(), out or file.beside("out")
-    rolls = keys.days is not None or keys.look_ahead != 0
-    if keys.hours_before is not None and case.time.start is None:
-        raise InputError(file.fault("hours_before", "needs a date", "Set time.start in the case."))
     settings = Settings(
         search=file.options().search(),
-        rolling=Rolling(keys.days, keys.look_ahead) if rolls else None,
+        rolling=files.rolling(file, case),
         settle=keys.settlement,
         deadline=keys.deadline,
         hours_before=keys.hours_before,

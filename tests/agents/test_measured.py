@@ -7,8 +7,8 @@ import tomli_w
 
 import hubpact
 from hubpact_core.errors import InfeasibleError, InputError
-from tests.support.days_kit import Rolled
-from tests.support.kit import case_table, demand, supply
+from support.days_kit import Rolled
+from support.kit import case_table, demand, supply
 
 BATTERY = {
     "kind": "storage",

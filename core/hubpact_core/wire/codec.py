@@ -17,14 +17,13 @@ import msgpack
 import numpy as np
 
 from hubpact_core.arrays import Floats
+from hubpact_core.table import OPTIONAL as OPTIONAL
 
 T = TypeVar("T")
 Convert = Callable[[Any], Any]
 Pair = tuple[Convert, Convert]
 """From a value to what msgpack can hold, and back."""
 
-OPTIONAL = {"optional": True}
-"""The metadata of a field that earlier releases lack. It is sent only if it is not empty."""
 _MOST_DIMENSIONS = 4
 
 

@@ -103,6 +103,20 @@ def test_settlement_cannot_change_the_rule_alone(tmp_path):
     assert "the members agreed on nucleolus" in str(error)
 
 
+@pytest.mark.slow
+def test_hubs_refuse_the_bills_of_a_settlement_that_edits_its_own_case(tmp_path, cli):
+    deployment = Deployment(tmp_path)
+    deployment.edit("settlement/case.toml", '"shapley"', '"proportional"')
+    others = [deployment.start(party) for party in ("coordinator", "settlement")]
+    for hub in [deployment.start(f"hub-{name}") for name in "abc"]:
+        assert "the members agreed on shapley" in str(hub.exception(PATIENCE))
+    for service in others:
+        service.result(PATIENCE)
+    statement = deployment.read("hub-a", "statement.json")
+    assert (statement["final"], statement["settlement"]) == (True, None)
+    assert cli("statements", deployment.folder / "hub-a")[0] == 1
+
+
 @pytest.mark.parametrize("old", [False, True])
 def test_a_bill_under_another_rule_is_refused(office, cli, old):
     if old:

@@ -1,0 +1,26 @@
+"""What the manual's page on privacy admits."""
+
+import numpy as np
+
+from hubpact_agents.agent import Agent
+from hubpact_core.hubs.load import load_case
+from support import ROOT
+from support.kit import solve
+
+STREET = ROOT / "tests/data/faults/street/case.toml"
+
+
+def test_an_ordinary_offer_shows_the_net_load_of_a_hub_without_storage(monkeypatch):
+    offers, offer = [], Agent._offer
+
+    def kept(agent, signal):
+        answer = offer(agent, signal)
+        offers.extend(answer.trade if agent.name == "a" else ())
+        return answer
+
+    monkeypatch.setattr(Agent, "_offer", kept)
+    solve(STREET)
+    devices = load_case(STREET).hubs["a"].devices
+    net = np.subtract(devices["pv"].available, devices["load"].load)
+    shown = np.isclose(offers, net, atol=1e-3).sum(axis=1)
+    assert shown.max() > len(net) / 2
