@@ -181,6 +181,6 @@ def with_unit(column: Column, whole: Table, sheets: Sequence[Sheet], quantity: Q
     if len(found) > 1:
         remedy = "Add up only columns of one unit, in `column`."
         if max(map(len, each)) > 1:
-            remedy = "Keep the rows of one unit with `where`, or convert the others."
+            remedy = "Keep the rows of one unit with `where` or `block`, or convert the others."
         raise column.error(f"the file gives some numbers in {' and some in '.join(found)}", remedy)
     return replace(column, stated_unit=next(iter(found), None))

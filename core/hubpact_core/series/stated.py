@@ -1,62 +1,48 @@
 """The unit that a file states for a column: in its header, in other cells or in a remark.
 
-A unit is one of `UNITS`, or `per` one of them for a price. A statement that belongs to the column
-goes before one about the whole file.
+A statement that belongs to the column goes before one about the whole file.
 """
 
 from __future__ import annotations
 
 import re
-import unicodedata
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import takewhile
+from itertools import accumulate, groupby, pairwise, takewhile
+from typing import NamedTuple
 
 from hubpact_core.series.delimited import Row
 from hubpact_core.series.numbers import is_number
 from hubpact_core.series.source import Sheet
 from hubpact_core.series.table import Table, cell_text
+from hubpact_core.series.unit_words import PRICE, plain, said_in, unit_in
 
-UNITS = ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "kJ", "MJ", "GJ")
-
-_SPELLED = {unit.lower(): unit for unit in UNITS}
-_SPELLINGS = {
-    r"(?<![a-z])(k) (?=wh?(?![a-z]))": r"\1",
-    r"kilo-?(?=[wv]at)": "k",
-    r"mega-?(?=[wv]at)": "m",
-    r"giga-?(?=[wv]at)": "g",
-    r"(?<![a-z])([kmg]?)(?:watt|vatio)s?[- ]?(?:hours?|stunden?|heures?|uur|horas?)": r"\1wh",
-    r"(?<![a-z])([kmg]?)(?:watt|vatio)s?(?![a-z])": r"(\1w)",
-    r"(?<![a-z])([kmg]?w)[-·.* ]h(?![a-z])": r"\1h",
-    r"wh\s*(?:/|per )\s*h(?![a-z])": "(w)",
-    r"(?<![a-z])([kmg])\(w\)": r"\1w",
-    r"(wh)\s*/\s*(?=\d|interval|step|period|day|month|hh)": r"\1 each ",
-    r"(?<![a-z])([kmg]wh?)_?(?:el|th|e)(?![a-z])": r"\1",
-    # A lone W may be a name or the west, unless it is in brackets or follows such a word.
-    r"(?:^|(?<![a-z])(?:in|en|p|power|load|demand|value|output|import|export|consumption|production"
-    r"|generation|leistung|wert|puissance|valeur|potencia|potenza|vermogen)[ _/,:]+)w(?![\w.-])": (
-        "(w)"
-    ),
-}
-_UNIT = re.compile(
-    r"(?<![a-z0-9])([kmg]wh?|wh|[kmg]j|(?<=[(\[])w(?=[)\]]))(?![a-z])"
-    r"(?![)\]]?\s*/|[ _]m[2²]|\)? per m|[- ]?(?:meter|zahler|peak))"
-)
-_PER = re.compile(r"(?:/|(?:per|pro|je|par)[ _])\s*\(?[kmg]wh?")
-_PRICE = re.compile(r"price|preis|prix|precio|prezzo|cost|[€$£]|(?<![a-z])(eur|usd|gbp|ct)\b")
 _LABEL = re.compile(
-    r"(?<![a-z])(?:units?|uom|(?:mass|mess)?einheit(?:en)?|(?:meet)?eenheid|unites?|unidade?s?"
-    r"|unita|enhet|enhed|jednotka|jednostka|yksikko)"
+    r"(?<![a-z])(?:units?|uom|[a-z]*einheit(?:en)?|(?:meet)?eenheid|unites?|unidade?s?"
+    r"|unita|enhet|enhed|jednotka|jednostka|yksikko|единица|单位|単位)"
     r"(?:[ _]?(?:of|de|di)[ _]?(?:measure(?:ment)?|mesure|medida|misura))?(?![a-z])"
 )
 _OTHER_UNIT = re.compile(r"(?:[kmg]?va(?:r?h|r)?|[°º][cf]|%|m3|k?g|v|a|hz|[k]?wh?/m\^?2|m/s)")
-_FIGURE_BEFORE = re.compile(r"(?<![\w.:/-])-?\d[\d.,']*[\s-]?\s*$")
-_FIGURE_AFTER = re.compile(
-    r"[)\]\s]*(?:[:=]|is|was|of)\s*(?:approx\.?|about|ca\.?|~)?\s*-?\d[\d.,']*(?![\d/:-])"
-)
-_YEAR = re.compile(r"(?<![\d.,])(?:19|20)\d\d(?=\s*[(\[])")
 _CLAUSES = re.compile(r"[,;|]\s|\.\s(?!\d)|\sand\s")
 _ABOUT = re.compile(r"info|meta|read ?me|notes?|about|legend|hinweis", re.IGNORECASE)
-_NEAR = 50
+_VALUES_IN = re.compile(
+    r"(?<![a-z])(?:values?|data|readings|figures|numbers|[a-z]*werte|angaben|valeurs?|donnees|valori"
+    r"|valores|waarden)(?: [a-z]+){0,3}? (?:in|en) (?=\S)"
+)
+_OF_ANOTHER = re.compile(r"contract|billing|billed|capacity|rated|peak|max|total")
+"""Before `unit`, these words make it that of something other than the rows."""
+_NAMING = re.compile(
+    r"\W*(?:(?:site|customer|name|owner|address|street|station|file|tariff|source|kunde|client)"
+    r"(?: name)?\s*[:=][^(\[]*$|(?:exported|created|prepared) by)"
+    r"|.*(?:azimuth|facing|orientation|divide|multiply|convert)"
+)
+"""A remark in which what looks like a unit is a name, the west, or the result of a conversion."""
+_NO_UNITS = re.compile(r"wind|dir|orient|phase|operator|user|initials")
+_TIME_UNIT = re.compile(r"|-+|[(\[]?(?:s|h|min|utc|gmt|ces?t|local|(?:yy|dd|mm).*)[)\]]?")
+_PLACE = re.compile(r"block|wing|building|house|haus|hall|zone|site|flat|phase|tower|unit|roof")
+_HEAD_ROWS = 8
+"""A header has at most so many rows of words above it, and under it."""
+_NEAR = 200
 """Remarks are looked for in this many rows above and below a table."""
 
 
@@ -68,14 +54,55 @@ def stated_units(
     Of what the file says of no column in particular, a `price` takes only units per kWh or MWh,
     and any other series only the rest.
     """
-    above, below = whole.titles[-_NEAR:], _remarks_below(whole, kept)
-    aligned = [row for row in above[-1:] if _is_units_row(row, whole)]
-    under = list(takewhile(lambda row: not _is_data(row), whole.rows[:3]))
-    cells = [cell_text(row[at]) for row in under + aligned if row[at:]]
-    for text in (whole.header[at], *filter(lambda cell: not _is_figure(cell), cells)):
-        if unit := _unit_in(text):
+    found: list[str] = []
+    ends = list(accumulate(len(list(rows)) for _, rows in groupby(kept.blocks)))
+    for first, last in pairwise([0, *ends]):
+        block = kept.take(range(first, last))
+        own = _around(whole, block, at)
+        # An export that is joined to another and says nothing goes by the head of the file.
+        for margins in own, own._replace(above=whole.titles[-_NEAR:]):
+            if units := _of_block(whole, block, margins, at, sheets, price):
+                found += units
+                break
+    return list(dict.fromkeys(found))
+
+
+class _Margins(NamedTuple):
+    """The rows of words around one of the tables that a sheet holds one below the other."""
+
+    above: Sequence[Row]
+    under: Sequence[Row]
+    """Between its header and its first reading."""
+    below: Sequence[Row]
+
+
+def _around(whole: Table, block: Table, at: int) -> _Margins:
+    def is_margin(row: Row) -> bool:
+        full = len(row) == len(whole.header) != 2 and bool(row[0])
+        return not (row[at:] and is_number(row[at]) and (full or cell_text(row[0])[:1].isdigit()))
+
+    number, sheet = block.blocks[0], whole.sheet
+    first, end = bisect_left(whole.blocks, number), bisect_right(whole.blocks, number)
+    above = whole.titles[-_NEAR:]
+    if first:
+        header = bisect_left(sheet.lines, whole.lines[first]) - 1
+        above = list(takewhile(is_margin, sheet.rows[max(header - _NEAR, 0) : header][::-1]))[::-1]
+    under = list(takewhile(is_margin, whole.rows[first : min(first + _HEAD_ROWS, end)]))
+    return _Margins(above, under, _remarks_below(whole, block) if end == len(whole.rows) else [])
+
+
+def _of_block(
+    whole: Table, kept: Table, margins: _Margins, at: int, sheets: Sequence[Sheet], price: bool
+) -> list[str]:
+    above, under, below = margins
+    head = takewhile(lambda row: len(row) == len(whole.header), above[:-_HEAD_ROWS:-1])
+    aligned = [row for row in head if _is_units_row(row, whole)]
+    cells = [cell_text(row[at]) for row in (*under, *aligned) if row[at:]]
+    name = _with_watts(whole.header[at], whole.header)
+    for text in (name, *filter(lambda cell: not _is_figure(cell), cells)):
+        if unit := unit_in(text):
             return [unit]
-        if _OTHER_UNIT.fullmatch(_plain(re.sub(r".*[(\[]|[)\]].*", "", text))) and len(text) > 1:
+        if _OTHER_UNIT.fullmatch(plain(re.sub(r".*[(\[]|[)\]].*", "", text))) and len(text) > 1:
             return []
     remarks = [row for row in (*above, *below) if row not in aligned]
     remarks += [row for row in under if not any(row[1:])]
@@ -84,7 +111,7 @@ def stated_units(
         return own[:1]
     about = [each.rows[:_NEAR] for each in sheets if each is not whole.sheet and _is_about(each)]
     labelled = [unit for rows in (remarks, *about) for unit in _labelled(rows, whole.header, at)]
-    general += filter(None, [_unit_in(whole.sheet.name)])
+    general += filter(None, [unit_in(whole.sheet.name)])
     in_rows, *told = (
         [unit for unit in units if unit.startswith("per") == price]
         for units in (_from_columns(kept, at), labelled, general)
@@ -93,35 +120,17 @@ def stated_units(
     return in_rows or sorted(told[0] or told[1], key=lambda unit: unit != "kW")[:1]
 
 
-def _plain(text: str) -> str:
-    """In lower case, and without accents."""
-    letters = unicodedata.normalize("NFD", text.casefold().replace("\xa0", " "))
-    return "".join(each for each in letters if not unicodedata.combining(each)).strip()
-
-
-def _mentions(text: str) -> Iterator[tuple[str, bool]]:
-    """Each unit in a text, and whether it belongs to a figure, as in `Peak 12 kW`."""
-    text = _YEAR.sub("", _plain(text))
-    price = _PRICE.search(text.replace("_", " "))
-    for spelling, short in _SPELLINGS.items():
-        text = re.sub(spelling, short, text)
-    for found in _UNIT.finditer(text):
-        figure = _FIGURE_BEFORE.search(text[: found.start()].removesuffix("("))
-        unit = f"per {_SPELLED[found[1]]}" if price or _PER.search(text) else _SPELLED[found[1]]
-        yield unit, bool(figure or _FIGURE_AFTER.match(text, found.end()))
-
-
-def _unit_in(text: str) -> str | None:
-    """The first unit that belongs to no figure; failing that, the first."""
-    return min(_mentions(text), key=lambda mention: mention[1], default=[None])[0]
-
-
-def _said_in(text: str) -> list[str]:
-    return [unit for unit, figure in _mentions(text) if not figure]
+def _with_watts(name: str, header: Sequence[str]) -> str:
+    """A header's last word W is a unit, unless it marks a place or a phase, as in `Wing W`."""
+    found = re.fullmatch(r"(.+[ _.-])w", plain(name))
+    if not found or _PLACE.search(found[1]):
+        return name
+    others = {found[1] + letter for letter in "nseouv"}
+    return name if others.intersection(map(plain, header)) else f"{found[1]}(W)"
 
 
 def _is_figure(text: str) -> bool:
-    return bool(_unit_in(text)) and not _said_in(text)
+    return bool(unit_in(text)) and not said_in(text)
 
 
 def _is_about(sheet: Sheet) -> bool:
@@ -134,7 +143,8 @@ def _is_units_row(row: Row, table: Table) -> bool:
     if len(cells) != len(table.header) or _is_data(row) or not any(cells[1:]):
         return False
     words = [cell for cell in cells[1:] if re.search(r"[^\W\d]{4}|\s", cell)]
-    return not cells[0] or (len(cells) > 2 and all(cells) and all(map(_unit_in, words)))
+    labelled = len(cells) > 2 and all(cells) and all(map(unit_in, words))
+    return labelled or bool(_TIME_UNIT.fullmatch(plain(cells[0])))
 
 
 def _remarks_below(whole: Table, kept: Table) -> list[Row]:
@@ -149,10 +159,10 @@ def _is_data(row: Row) -> bool:
 
 def _names(text: str, header: Sequence[str]) -> set[int]:
     """The columns that a text names."""
-    text = _plain(text)
+    text = plain(text)
     return {
         at
-        for at, name in enumerate(map(_plain, header))
+        for at, name in enumerate(map(plain, header))
         if name and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)
     }
 
@@ -160,7 +170,7 @@ def _names(text: str, header: Sequence[str]) -> set[int]:
 def _value_columns(text: str, header: Sequence[str]) -> set[int]:
     """As `_names`, without the columns of times and labels, which any remark may mention."""
     common = r"time|date|zeit|datum|start|end|hour|interval|meter|unit|period"
-    return {at for at in _names(text, header) if not re.search(common, _plain(header[at]))}
+    return {at for at in _names(text, header) if not re.search(common, plain(header[at]))}
 
 
 def _from_remarks(
@@ -178,30 +188,43 @@ def _from_remarks(
             beneath = under[place : place + 1] if len(filled) > 1 else ()
             if any(map(is_number, [subject, *after, *beneath])):
                 continue
+            if _NAMING.match(plain(f"{filled[0][1]}: {cell}" if order == 1 else cell)):
+                continue
             for clause in _CLAUSES.split(cell):
                 named = _value_columns(f"{subject} {clause}", header)
-                if at in named or not (named or _plain(clause) == "w"):
-                    (own if named else general).extend(_said_in(clause))
+                if at in named or not named:
+                    lone = plain(clause) == "w" and not named
+                    said = said_in(f"{subject} {clause}" if lone else clause)
+                    (own if named else general).extend(said)
     return own, general
 
 
 def _labelled(rows: Sequence[Row], header: Sequence[str], at: int) -> Iterator[str]:
-    """The units that follow a label such as `Unit`: in its cell, beside it or under it."""
+    """The units that follow `Values in`, or a label such as `Unit`: also beside it or under it."""
     for row, under in zip(rows, [*rows[1:], ()], strict=False):
         cells = [cell_text(cell) for cell in row]
         for place, cell in enumerate(cells):
-            if not (label := _LABEL.search(text := _plain(cell))):
+            text = plain(cell)
+            if not (label := _LABEL.search(text) or _VALUES_IN.search(text)):
                 continue
-            if _value_columns(text, header) - {at} or _PRICE.search(text[: label.start()]):
+            lead = re.split(r"[:;,.]", text[: label.start()])[-1]
+            if (
+                _value_columns(text, header) - {at}
+                or PRICE.search(lead)
+                or _OF_ANOTHER.search(lead)
+            ):
                 continue
             beside = next(filter(None, cells[place + 1 :]), "")
             beneath = map(cell_text, under[place : place + 1])
-            rest = text[label.end() :].strip(" :=\"'")
+            rest = text[label.end() :].strip(" :=;,|-：\t\"'")  # noqa: RUF001
             yield from _bare_units([rest] if rest else [beside, *beneath])
 
 
 def _bare_units(texts: Iterable[str]) -> list[str]:
-    return [unit for text in texts if len(text.split()) <= 3 for unit in _said_in(text)][:1]
+    """The first unit that opens one of these texts, or is in a short one."""
+    words = [re.split(r"[\s,;|:]+", text) for text in texts]
+    starts = [each[0] if len(each) > 3 else " ".join(each) for each in words]
+    return [unit for text in starts for unit in said_in(re.sub(r"^1?0*\.?0*1?0* ", "", text))][:1]
 
 
 def _from_columns(table: Table, at: int) -> list[str]:
@@ -214,10 +237,9 @@ def _from_columns(table: Table, at: int) -> list[str]:
         return 2 * sum(cells.count(cell) for cell in set(cells) if holds(cell)) > len(sample)
 
     others = [other for other in range(len(table.header)) if other != at]
-    labels = [other for other in others if _LABEL.search(_plain(table.header[other]))]
-    labels += [
-        o for o in others if o not in labels and not mostly(o, _is_datum) and mostly(o, _said_in)
-    ]
+    labels = [other for other in others if _LABEL.search(plain(table.header[other]))]
+    rest = [o for o in others if o not in labels and not _NO_UNITS.search(plain(table.header[o]))]
+    labels += [o for o in rest if not mostly(o, _is_datum) and mostly(o, said_in)]
     named = {
         o: _value_columns(table.header[o].replace("_", " "), table.header) - {o} for o in labels
     }
@@ -228,10 +250,10 @@ def _from_columns(table: Table, at: int) -> list[str]:
         texts = dict.fromkeys(table.cells(other))
         if len(texts) > 1:
             texts = dict.fromkeys(text for text, value in pairs if is_number(value))
-        said = (_said_in(cell_text(text))[:1] for text in texts)
+        said = (said_in(cell_text(text))[:1] for text in texts)
         if units := list(dict.fromkeys(unit for each in said for unit in each)):
             return units
-        if any(_OTHER_UNIT.fullmatch(_plain(cell_text(text))) for text in texts):
+        if any(_OTHER_UNIT.fullmatch(plain(cell_text(text))) for text in texts):
             break
     return []
 

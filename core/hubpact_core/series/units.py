@@ -16,6 +16,10 @@ Quantity = Literal["power", "price", "other"]
 _SCALED = {
     "GW": 'unit = "MW", scale = 1000',
     "GWh": 'unit = "MWh", scale = 1000',
+    "TWh": 'unit = "MWh", scale = 1e6',
+    "therms": 'unit = "kWh", scale = 29.3071',
+    "kBtu": 'unit = "kWh", scale = 0.293071',
+    "MMBtu": 'unit = "MWh", scale = 0.293071',
     "kJ": 'unit = "Wh", scale = 0.277778',
     "MJ": 'unit = "kWh", scale = 0.277778',
     "GJ": 'unit = "MWh", scale = 0.277778',
@@ -53,7 +57,10 @@ def unit_warning(spec: FileSeries, stated: str | None) -> str:
     if stated == "per MWh" and spec.scale is None:
         return "the file gives prices per MWh, and they are used per kWh. Add scale = 0.001"
     if stated in KILO and spec.unit and spec.unit != stated:
-        return f'the file gives {stated}, and it is read as unit = "{spec.unit}"'
+        read = f'the file gives {stated}, and it is read as unit = "{spec.unit}"'
+        return f'{read}. If the file is right, write unit = "{stated}"'
+    if stated in _SCALED and spec.unit and spec.scale is None:
+        return f"the file gives {stated}. If the file is right, write {_SCALED[stated]}"
     return ""
 
 

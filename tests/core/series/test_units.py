@@ -45,6 +45,39 @@ def test_the_key_that_the_refusal_names_gives_the_right_energy(file, column, uni
 STATED = [
     ("W", table(above="Unit: W")),
     ("W", table(above="# unit=W")),
+    *(
+        ("W", table(above=line))
+        for line in (
+            "Unité;W",
+            "Unit - W",
+            "unit=W step=30 tz=CET site=home",
+            "Unit: W (mean over the interval)",
+            "ValueUnit: W.",
+            "Leistungseinheit: W",
+            "Dimension,W",
+            "Valeurs exprimées en W.",
+            "Site 12 (W)",
+            "UTC,W",
+            ",W\n,meter A",
+            "Unit: W" + "\nA note" * 60,
+        )
+    ),
+    *(
+        ("kWh", table(above=line))
+        for line in (
+            "Values in kWh: 15 min",
+            "Max demand (kW)\nAll values in kWh",
+            "Contract unit: kW\nUnit: kWhr",
+            "Unit: kWh/half-hour",
+            "Consumption in kWh of 2025",
+            "Energy / kWh",
+            "Единица: кВт·ч",
+        )
+    ),
+    ("MW", table(above="Load (MW) with price (EUR/MWh)")),
+    ("W", table(under="ID,4711\nUnit,W")),
+    ("kWh", table(header="time,load,unit", cells="4,KILOWATT_HOUR")),
+    ("kWh", table(header="time,load,register", cells="4,1.8.0 kWh")),
     ("W", table(above="Meter,4711\nUnit,W\nStep,30")),
     ("W", table(above="Meter,4711,Unit,W,Step,30")),
     ("W", table(above="Meter,Unité de mesure\n4711,W")),
@@ -86,6 +119,10 @@ def test_a_stated_unit_that_contradicts_the_default_is_refused(read, unit, text)
         table(above="Contract 9 kVA, peak 12 kW, battery 10 kWh, turbine 2MW"),
         table(above="A 10-kWh battery\nAnnual use (kWh): approx. 3500\nWing,W"),
         table(above="Heater of 2000 watts"),
+        table(above="PV of 5 kWp\nTotal (kWh) 1234\nUnit rate (p/kWh),28"),
+        table(above="Site: MW Logistics\nCustomer,James Watt\nExported by MJ"),
+        table(above="File: export_kwh.csv\nAzimuth (W)\nTo get kWh divide by 2"),
+        table(header="time,load,wind", cells="4,W"),
         table(above="Annual use (kWh): 3500"),
         table(above="Annual use (kWh),3500"),
         table(above="Annual use,3500,kWh"),
@@ -116,6 +153,11 @@ def test_other_mentions_of_a_unit_refuse_nothing(read, text):
         ("Leistung in W", 'unit = "W"'),
         ("Use (K Wh)", 'unit = "kWh"'),
         ("Watts", 'unit = "W"'),
+        ("grid_w", 'unit = "W"'),
+        ("PowerMW", 'unit = "MW"'),
+        ("P/MW", 'unit = "MW"'),
+        ("energyWh", 'unit = "Wh"'),
+        ("Gas (therms)", 'unit = "kWh", scale = 29.3071'),
         ("Tariff 1 (kWh)", 'unit = "kWh"'),
         ("Heat [GJ]", 'unit = "MWh", scale = 0.277778'),
     ],
@@ -133,6 +175,27 @@ def test_a_mix_of_units_is_refused_whatever_the_series_says(read):
     assert read(rows, 2, unit="kWh", where={"Unit": "kWh"}).sum == 16
     with pytest.raises(InputError, match=r"in kW and some in W.*`column`"):
         read(table("time,a (kW),b (W)", "4,4"), column=["a (kW)", "b (W)"])
+
+
+@pytest.mark.parametrize("header", ["time,Wing W,sun", "time,PV W,PV E", "time,p/kWh,sun"])
+def test_headers_that_only_look_like_a_unit(read, header):
+    assert read(table(header, "4,1"), column=2).values[0] == 4
+
+
+@pytest.mark.parametrize(("place", "line"), [("above", "Unit: {}"), ("under", ",{}")])
+def test_each_of_several_joined_exports_has_its_own_unit(read, place, line):
+    kw, watts = (table(**{place: line.format(unit)}) for unit in ("kW", "W"))
+    with pytest.raises(InputError, match=r"in kW and some in W.*`block`"):
+        read(kw + watts.replace("-15", "-16") + kw.replace("-15", "-17"))
+    with pytest.raises(InputError, match='Add unit = "W"'):
+        read(kw + watts, block=2)
+    assert read(watts + kw, block=2).values[0] == 4
+
+
+def test_a_unit_in_the_series_overrules_the_file_with_a_warning(read):
+    found = read(table(above="Unit: Wh"), unit="kWh")
+    assert found.values[0] == 8
+    assert 'If the file is right, write unit = "Wh"' in found.warnings[0]
 
 
 def test_the_unit_of_a_files_loads_is_not_that_of_its_prices(tmp_path, caplog):
