@@ -46,6 +46,8 @@ class ClosedDay(BaseModel):
     """The fingerprints of its input. None if the files had changed before these were taken."""
     parts_ahead: dict[str, str] = {}
     """The same with its look-ahead."""
+    carriers: tuple[str, ...] = ()
+    """The order of the exchanges, which is that of the trades in the journals."""
     written: bool = False
     """Whether its folder holds this plan, and not one that was corrected."""
 
@@ -95,8 +97,10 @@ class ClosedDays:
         if closed.written and (self._folder / self._label(number) / RECORD).exists():
             return None
         agreed = coordinator_record.recall(self._coordinator, number)
-        if agreed and set(agreed.agreement.hubs) != set(self._case.hubs):
-            message = "cannot be written again, as the members have changed since it was planned"
+        reordered = closed.carriers not in ((), tuple(self._case.exchange))
+        if reordered or (agreed and set(agreed.agreement.hubs) != set(self._case.hubs)):
+            what = "exchanges or their order" if reordered else "members"
+            message = f"cannot be written again, as the {what} have changed since it was planned"
             place = str(self._folder / self._label(number))
             raise InputError(Problem(place, "", message, f"Restore it. {self._advice(number)}"))
         return closed.origin
@@ -148,7 +152,7 @@ class ClosedDays:
         day, parts = closed.day, self._inputs.parts(closed.day)
         if not (self._same_terms() and self._inputs.still_hold(closed.origin.inputs.values())):
             return False
-        closed.parts = parts
+        closed.parts, closed.carriers = parts, tuple(self._case.exchange)
         closed.parts_ahead = self._inputs.parts(day, ahead=True) if day.look_ahead else {}
         return True
 

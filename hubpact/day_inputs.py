@@ -1,7 +1,7 @@
 """Fingerprints of what a rolled day is planned from, as the files now stand.
 
 They are taken from the values that the day uses. So a comment in a file, or the rows of other
-days, change none of them.
+days, change none of them. Nor does the way in which a value is written, or the order of keys.
 """
 
 from __future__ import annotations
@@ -18,13 +18,16 @@ from hubpact_agents.measured import read_measured
 from hubpact_agents.rolling import hub_on, unread_hub
 from hubpact_core.case.days import case_on, steps_of
 from hubpact_core.case.source import CaseSource
-from hubpact_core.case.terms import digest, fingerprint
+from hubpact_core.case.terms import digest
 from hubpact_core.errors import InputError
 from hubpact_core.hubs.hub import Hub
 from hubpact_core.protocol.calls import Day
 from hubpact_core.series.reader import SeriesReader
 
 PUBLIC = "the case's public keys"
+_NOT_PUBLIC = dict.fromkeys(("name", "hubs", "settle", "feeder"))
+"""Keys that change no plan, or that are parts of their own."""
+_UNORDERED = ("outages", "links", "nodes")
 
 
 class DayInputs:
@@ -41,13 +44,14 @@ class DayInputs:
         A hub that cannot be read is left out, since its files need not keep past days.
         """
         source, case = self._source, case_on(self._source.public, day, ahead=ahead)
-        parts = {PUBLIC: fingerprint(case), "the members": digest(*sorted(case.hubs))}
+        public, steps = case.model_copy(update=_NOT_PUBLIC), case.time.steps
+        parts = {PUBLIC: _values(public, steps), "the members": digest(*sorted(case.hubs))}
         if feeder := case.feeder:
             network = source.inputs.get(feeder.network, feeder.network)
-            parts["the feeder"] = _values(feeder.model_copy(update={"network": network}))
+            parts["the feeder"] = _values(feeder.model_copy(update={"network": network}), steps)
         for hub in case.hubs:
             with suppress(InputError):
-                parts[f"hub {hub}"] = _values(self.hub(hub, day, ahead=ahead))
+                parts[f"hub {hub}"] = _values(self.hub(hub, day, ahead=ahead), steps)
                 files, unread = self._reader.inputs, self._unread[hub]
                 measured = read_measured(source.hubs[hub], unread, source.public, day, files)
                 now = digest(json.dumps(measured, sort_keys=True))
@@ -76,10 +80,36 @@ class DayInputs:
         return not lost
 
 
-def _values(table: BaseModel) -> str:
-    """Defaults are left out, so that a release with more keys gives the same fingerprint."""
-    plain = table.model_dump(mode="json", exclude_defaults=True)
-    return digest(json.dumps(plain, sort_keys=True))
+def _values(table: BaseModel, steps: int) -> str:
+    return digest(_text(_plain(table, steps)))
+
+
+def _text(plain: object) -> str:
+    return json.dumps(plain, sort_keys=True, default=str)
+
+
+def _plain(value: object, steps: int, key: str = "") -> object:
+    """One form for all the ways of writing a value.
+
+    Defaults are left out, so that a release with more keys gives the same fingerprint.
+    """
+    if isinstance(value, BaseModel):
+        fields = type(value).model_fields
+        usual = {name: each.get_default(call_default_factory=True) for name, each in fields.items()}
+        found = {name: _plain(each, steps, name) for name, each in value}
+        return {
+            name: each
+            for name, each in found.items()
+            if name == "kind" or each != _plain(usual[name], steps)
+        }
+    if isinstance(value, dict):
+        return {name: _plain(each, steps) for name, each in value.items()}
+    if isinstance(value, tuple):
+        items = [_plain(each, steps) for each in value]
+        constant = len(items) == steps and all(type(x) is float and x == items[0] for x in items)
+        return items[0] if constant else sorted(items, key=_text) if key in _UNORDERED else items
+    # Rows that are added to a file, or dropped from it, can move the last digits of a mean.
+    return float(f"{round(value, 9) + 0.0:.9g}") if isinstance(value, float) else value
 
 
 def _beginnings(file: Path, sha256: str) -> set[str]:
