@@ -10,23 +10,25 @@ without a supply must if it is to hold energy overnight. Otherwise it takes thos
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
+import numpy as np
 from pydantic import BaseModel
 
 from hubpact_agents.agent import Agent
 from hubpact_agents.measured import as_measured, read_measured
 from hubpact_agents.nearest import nearest_hub
-from hubpact_agents.state import HubState, Lives, ends_at, held_to, states_at
+from hubpact_agents.state import HubState, Lives, ends_at, held_to, homes_in, states_at
 from hubpact_core.case.days import case_on, steps_of
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.source import HubSource
 from hubpact_core.case.toml import read_toml
 from hubpact_core.case.validation import validated
+from hubpact_core.devices.clock import Timed
 from hubpact_core.devices.state import AnyEnd, StoreEnd
 from hubpact_core.envelope import Envelope
 from hubpact_core.errors import InputError, Problem
@@ -40,6 +42,9 @@ from hubpact_core.series.reader import SeriesReader
 from hubpact_core.series.spec import FileSeries
 from hubpact_core.solver.integer import Solver
 
+T = TypeVar("T")
+_TIE = 1e-7
+"""Costs that differ by less than this fraction are equal."""
 _Bounds = tuple[HubState, Mapping[str, AnyEnd]]
 """Where a horizon begins, and where it must end."""
 
@@ -92,11 +97,12 @@ class Workday:
         if not self.day.rolling:
             return agent.schedule(None, envelope), self._planned
         time, lives = agent.case.time, self.lives
-        actual = lives.actual.after(agent.hub, schedule, time)
+        actual = self._entered(lives.actual).after(agent.hub, schedule, time)
         for state in lives.alone, lives.actual:
             own = self._pinned(state, None) if self.day.look_ahead else self._outlook(state)
             if alone := own.schedule(None, envelope):
-                return alone, Lives(actual=actual, alone=state.after(own.hub, alone, time))
+                after = self._entered(state).after(own.hub, alone, time)
+                return alone, Lives(actual=actual, alone=after)
         return agent.schedule(None, envelope), Lives(actual=actual, alone=actual)
 
     @cached_property
@@ -117,11 +123,29 @@ class Workday:
 
     def _outlook(self, state: HubState, relying: bool = False) -> Agent:
         time = case_on(self.case, self.day, ahead=True).time
+        state = self._entered(state)
         homes = state.homes_for(self._unread, time)
         # Blocks and vehicles give way first, as a store that leaves its home may not come back.
         stores = {name: home for name, home in homes.items() if isinstance(home, StoreEnd)}
         choices = [(state, ends) for ends in (homes, stores)]
         return self._first_possible(choices, relying, ahead=True)
+
+    def _entered(self, state: HubState) -> HubState:
+        """On the first day, vehicles and blocks stand as they do in a cycle of that day.
+
+        An outlook that is a cycle itself needs no such help.
+        """
+        today = case_on(self.case, self.day).time
+        is_cycle = today.calendar.closes_a_cycle(self.day.steps + self.day.look_ahead)
+        if is_cycle and self._timed.keys().isdisjoint(state.measured):
+            return state
+        new = {name for name, each in self._timed.items() if each.wraps(today)} - set(state.devices)
+        agent = self._agent((HubState(devices=state.devices), {}), ahead=False) if new else None
+        if agent is None or (cycle := agent.schedule()) is None:
+            return state
+        devices, homes = states_at(0, agent.hub, cycle, today), homes_in(agent.hub, cycle, today)
+        devices, homes = state.devices | _among(devices, new), state.homes | _among(homes, new)
+        return state.model_copy(update={"devices": devices, "homes": homes})
 
     def _pinned(self, state: HubState, deal: Deal | None, relying: bool = False) -> Agent:
         return self._first_possible(self._pins(state, deal, relying), relying, ahead=False)
@@ -133,8 +157,36 @@ class Workday:
                 planned = agent.hub, schedule, agent.case.time
                 # The first outlook chooses the start of what the file leaves free.
                 start = state.model_copy(update={"devices": states_at(0, *planned) | state.devices})
-                yield start, ends_at(self.day.steps, *planned)
+                yield start, self._ends(start, self._entered(state).homes, agent, schedule, each)
         yield state, {}
+
+    def _ends(
+        self,
+        start: HubState,
+        homes: Mapping[str, AnyEnd],
+        outlook: Agent,
+        schedule: HubSchedule,
+        deal: Deal | None,
+    ) -> Mapping[str, AnyEnd]:
+        """Where an outlook ends the day, with vehicles and blocks at home if that costs no more.
+
+        Under a flat price, chance would otherwise decide which day bears a night's load.
+        """
+        day, planned = self.day, (outlook.hub, schedule, outlook.case.time)
+        ends = ends_at(day.steps, *planned)
+        usual = ends | _among(homes_in(*planned) | dict(homes), self._timed.keys() & ends.keys())
+        if usual == ends or (deal and deal.envelope):
+            return ends
+        trades = np.split(deal.trade, [day.steps], axis=1) if deal else [None, None]
+        today = self._agent((start, usual), ahead=False)
+        if (first := today.schedule(trades[0])) is None:
+            return ends
+        later = Day(day.number, day.first + day.steps, day.look_ahead, 0, rolling=True)
+        midnight = start.after(today.hub, first, today.case.time)
+        last = ends_at(day.steps + day.look_ahead, *planned)
+        rest = self._built((midnight, last), later, ahead=False).schedule(trades[1])
+        tied = rest and first.cost + rest.cost <= schedule.cost + _TIE * abs(schedule.cost)
+        return usual if tied else ends
 
     def _first_possible(self, choices: Iterable[_Bounds], relying: bool, ahead: bool) -> Agent:
         """With the first of these ends that the hub can reach, or else nearest to the last."""
@@ -151,12 +203,21 @@ class Workday:
         for key, agent in self._agents:
             if key == (bounds, ahead):
                 return agent
-        (state, ends), source = bounds, self.source
-        case = case_on(self.case, self.day, ahead=ahead)
-        hub = held_to(state.resumed(self._unread, case.time), ends)
-        hub = hub_on(steps_of(self.day, ahead=ahead), hub, source, case, self.reader)
-        self._agents.append(((bounds, ahead), Agent(source.name, hub, case)))
+        self._agents.append(((bounds, ahead), self._built(bounds, self.day, ahead)))
         return self._agents[-1][1]
+
+    def _built(self, bounds: _Bounds, day: Day, ahead: bool) -> Agent:
+        (state, ends), source = bounds, self.source
+        case = case_on(self.case, day, ahead=ahead)
+        hub = held_to(state.resumed(self._unread, case.time), ends)
+        hub = hub_on(steps_of(day, ahead=ahead), hub, source, case, self.reader)
+        return Agent(source.name, hub, case)
+
+    @property
+    def _timed(self) -> dict[str, Timed]:
+        return {
+            name: each for name, each in self._unread.devices.items() if isinstance(each, Timed)
+        }
 
     @cached_property
     def _unread(self) -> Hub:
@@ -166,6 +227,10 @@ class Workday:
             message = "would be sized anew each day"
             raise InputError(Problem(str(self.source.file), key, message, remedy))
         return hub
+
+
+def _among(table: Mapping[str, T], names: Collection[str]) -> dict[str, T]:
+    return {name: each for name, each in table.items() if name in names}
 
 
 def _may_trade_there(agent: Agent) -> bool:

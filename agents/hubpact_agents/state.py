@@ -63,9 +63,9 @@ class HubState(Table):
 
     def after(self, hub: Hub, schedule: HubSchedule, horizon: Horizon) -> Self:
         """The state in which a schedule leaves the hub that it was planned for."""
-        homes = _by_device(hub, schedule, lambda device, done: device.home(done, horizon))
         devices = states_at(horizon.steps, hub, schedule, horizon)
-        return type(self)(devices=devices, homes=homes | self.homes, stated=self.stated)
+        homes = homes_in(hub, schedule, horizon) | self.homes
+        return type(self)(devices=devices, homes=homes, stated=self.stated)
 
 
 class Lives(Table):
@@ -104,6 +104,11 @@ def states_at(step: int, hub: Hub, schedule: HubSchedule, horizon: Horizon) -> d
 def ends_at(step: int, hub: Hub, schedule: HubSchedule, horizon: Horizon) -> dict[str, AnyEnd]:
     """The ends that hold a horizon of the steps before that one to where the schedule stands."""
     return _by_device(hub, schedule, lambda device, done: device.aimed(done, step, horizon))
+
+
+def homes_in(hub: Hub, schedule: HubSchedule, horizon: Horizon) -> dict[str, AnyEnd]:
+    """The ends that bring the devices back to where a schedule found them."""
+    return _by_device(hub, schedule, lambda device, done: device.home(done, horizon))
 
 
 def held_to(hub: Hub, ends: Mapping[str, AnyEnd]) -> Hub:

@@ -108,6 +108,12 @@ class Calendar:
         exact = abs(hours - DAY_HOURS * days) < ROUNDING
         return days if exact or (self.divides_a_day and steps == self.first_step(days)) else 0
 
+    def closes_a_cycle(self, steps: int) -> bool:
+        """Whether the first steps end at the time of day of their start, before an ordinary day."""
+        days, end = self.whole_days(steps), self.clock(steps)
+        next_day = self.elapsed(end + DAY_HOURS) - steps * self.step_hours
+        return days > 0 and steps == self.first_step(days) and abs(next_day - DAY_HOURS) < ROUNDING
+
     def date_of(self, step: int) -> date | None:
         """The date on which the day that holds this step begins."""
         if self.start is None:

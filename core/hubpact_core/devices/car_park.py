@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from hubpact_core.arrays import Floats, Indices, Terms
-from hubpact_core.case.calendar import ROUNDING
+from hubpact_core.case.calendar import DAY_HOURS, ROUNDING
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.devices.audit import Audit
 from hubpact_core.devices.base import Amount, Carrier, Decisions, Efficiency
@@ -23,6 +23,8 @@ from hubpact_core.table import Table
 
 _DRIVER_WEIGHT = 1000.0
 """A kWh that a vehicle lacks counts as this many of a store's, so stores give way first."""
+_VISIT = " visit "
+_DECISIONS = ("charge", "discharge", "level")
 
 
 class Vehicle(Table):
@@ -58,11 +60,24 @@ class Stay:
 
     window: Window
     steps: Indices
+    turns: Indices
+    """For each of those steps, how often the vehicle has been there before in it. Mostly 0."""
     parked: Floats
     """The share of each of those steps for which the vehicle is there."""
     first_level: float
     last_level: float
     """The least level after the last of the steps."""
+
+    @property
+    def at(self) -> tuple[Indices, Indices]:
+        """Its places in a table with a row for each turn and a column for each step."""
+        return self.turns, self.steps
+
+
+def _turn_names(name: str, stays: Sequence[Stay]) -> list[str]:
+    """A vehicle that leaves and comes back within one step has decisions for each visit in it."""
+    last = max((stay.turns.max() for stay in stays), default=0)
+    return [name, *(f"{name}{_VISIT}{turn + 1}" for turn in range(1, last + 1))]
 
 
 class CarPark(Timed):
@@ -107,7 +122,7 @@ class CarPark(Timed):
 
     def stays(self, name: str, vehicle: Vehicle, horizon: Horizon) -> Iterator[Stay]:
         """Where the horizon cuts a visit, the level there is that of charging at an even pace."""
-        hours, taken = horizon.step_hours, np.zeros(horizon.steps, dtype=bool)
+        hours, taken = horizon.step_hours, np.zeros(horizon.steps, dtype=int)
         for window in self.windows(vehicle.arrival, vehicle.departure, horizon):
             arrival, departure = window.opens, window.closes
             begin = max(arrival, 0.0)
@@ -121,24 +136,27 @@ class CarPark(Timed):
                 math.floor((begin + ROUNDING) / hours), math.ceil((end - ROUNDING) / hours)
             )
             parked = np.minimum(steps + 1, end / hours) - np.maximum(steps, begin / hours)
-            # A step has one level for each vehicle, so it belongs to the first visit in it.
-            free = ~taken[steps % horizon.steps] & (steps < steps[:1].sum() + horizon.steps)
-            steps, parked = steps[free] % horizon.steps, parked[free]
-            taken[steps] = True
+            at: Indices = (steps % horizon.steps).astype(np.int64)
+            turns = np.zeros_like(at)
+            for place, step in enumerate(at):
+                turns[place] = taken[step]
+                taken[step] += 1
             if end < departure - ROUNDING:
                 later = vehicle.charge_limit * self.charge_efficiency * (departure - end)
                 last = max(self.final_levels.get(name, last), vehicle.wanted - later)
                 last = min(last, first + self._most_gained(vehicle, parked, horizon))
             if len(steps):
-                yield Stay(window, steps, parked, first, last)
+                yield Stay(window, at, turns, parked, first, last)
 
-    def _wanted_levels(self, name: str, vehicle: Vehicle, horizon: Horizon) -> Floats:
-        """The least kWh after each step, before any easing."""
-        wanted = np.zeros(horizon.steps)
-        for stay in self.stays(name, vehicle, horizon):
-            wanted[stay.steps] = vehicle.min_level
-            wanted[stay.steps[-1]] = max(vehicle.min_level, stay.last_level)
-        return wanted
+    def _wanted_levels(self, name: str, vehicle: Vehicle, horizon: Horizon) -> dict[str, Floats]:
+        """The least kWh after each step, before any easing, by the name of each turn."""
+        stays = list(self.stays(name, vehicle, horizon))
+        names = _turn_names(name, stays)
+        wanted = np.zeros((len(names), horizon.steps))
+        for stay in stays:
+            wanted[stay.at] = vehicle.min_level
+            wanted[stay.turns[-1], stay.steps[-1]] = max(vehicle.min_level, stay.last_level)
+        return dict(zip(names, wanted, strict=True))
 
     def _most_gained(self, vehicle: Vehicle, parked: Floats, horizon: Horizon) -> float:
         hours = float(parked.sum()) * horizon.step_hours
@@ -152,7 +170,8 @@ class CarPark(Timed):
         if any(len(levels) != horizon.steps for levels in self.eased_levels.values()):
             yield "eased_levels", "needs a value a step", "Remove it."
         for key in ("initial_levels", "final_levels", "eased_levels"):
-            for name in sorted(getattr(self, key).keys() - fleet.keys()):
+            named = {name.partition(_VISIT)[0] for name in getattr(self, key)}
+            for name in sorted(named - fleet.keys()):
                 remedy = f'They are "vehicle 1" to "vehicle {len(fleet)}".'
                 yield key, f"names no vehicle: {name!r}", remedy
 
@@ -208,11 +227,15 @@ class CarPark(Timed):
         return True
 
     def build_elastic(self, model: DeviceModel) -> Any:
-        free = dict.fromkeys(self.fleet(), (0.0,) * model.horizon.steps)
+        targets = {
+            turn: wanted
+            for each in self.fleet().items()
+            for turn, wanted in self._wanted_levels(*each, model.horizon).items()
+        }
+        free = dict.fromkeys(targets, (0.0,) * model.horizon.steps)
         self.model_copy(update={"eased_levels": free}).build(model)
         missed = 0.0
-        for name, vehicle in self.fleet().items():
-            wanted = self._wanted_levels(name, vehicle, model.horizon)
+        for name, wanted in targets.items():
             lack = model.helper(f"{name} lack", wanted)
             level = model.period.decisions[model.name][f"{name} level"]
             model.at_most(f"{name} wanted", wanted, level + lack)
@@ -222,26 +245,28 @@ class CarPark(Timed):
     def eased_to(self, reached: Decisions | None, horizon: Horizon) -> Self:
         levels, holds = {}, reached is None and not any(self.faults(horizon))
         for name, vehicle in self.fleet().items():
-            best = reached[f"{name} level"] if reached else self._fullest(name, vehicle, horizon)
-            wanted = self._wanted_levels(name, vehicle, horizon)
-            levels[name] = tuple(np.minimum(best.clip(0, vehicle.capacity), wanted).tolist())
-            holds &= np.allclose(levels[name], wanted, 1e-9, 1e-9)
+            targets = self._wanted_levels(name, vehicle, horizon)
+            fullest = self._fullest(name, vehicle, len(targets), horizon)
+            for (turn, wanted), most in zip(targets.items(), fullest, strict=True):
+                best = reached[f"{turn} level"] if reached else most
+                levels[turn] = tuple(np.minimum(best.clip(0, vehicle.capacity), wanted).tolist())
+                holds &= np.allclose(levels[turn], wanted, 1e-9, 1e-9)
             holds &= self.initial_levels.get(name, 0.0) <= vehicle.capacity
         return self if holds else self.model_copy(update={"eased_levels": levels})
 
-    def _fullest(self, name: str, vehicle: Vehicle, horizon: Horizon) -> Floats:
+    def _fullest(self, name: str, vehicle: Vehicle, turns: int, horizon: Horizon) -> Floats:
         """kWh after each step if it always charged at full power, and had room for it."""
-        levels = np.zeros(horizon.steps)
+        levels = np.zeros((turns, horizon.steps))
         gain = vehicle.charge_limit * self.charge_efficiency * horizon.step_hours
         for stay in self.stays(name, vehicle, horizon):
-            levels[stay.steps] = stay.first_level + gain * stay.parked.cumsum()
+            levels[stay.at] = stay.first_level + gain * stay.parked.cumsum()
         return levels
 
     def build(self, model: DeviceModel) -> None:
         away = np.full(model.horizon.steps, model.helpers_at("away", [()], 0.0)[0])
         flows = [self._build_vehicle(model, *each, away) for each in self.fleet().items()]
         totals = []
-        by_way: Terms = np.moveaxis(np.array(flows), 0, -1)
+        by_way: Terms = np.moveaxis(np.concatenate(flows, axis=1), 1, -1)
         for way, each in zip(("charge", "discharge"), by_way, strict=True):
             # One variable for the whole park keeps the hub's balance short.
             totals.append(model.helper(way, [sum(flow.ub for flow in step) for step in each]))
@@ -255,24 +280,25 @@ class CarPark(Timed):
     def _build_vehicle(
         self, model: DeviceModel, name: str, vehicle: Vehicle, away: Terms
     ) -> tuple[Terms, Terms]:
-        charges, discharges, levels = (
-            model.record(f"{name} {what}", away.copy()) for what in ("charge", "discharge", "level")
-        )
-        least = self._wanted_levels(name, vehicle, model.horizon)
-        least = np.minimum(least, self.eased_levels.get(name, np.inf))
+        wanted = self._wanted_levels(name, vehicle, model.horizon)
+        floors = np.array([np.minimum(wanted[n], self.eased_levels.get(n, np.inf)) for n in wanted])
+        charges, discharges, levels = np.tile(away, (3, len(wanted), 1))
         for stay in self.stays(name, vehicle, model.horizon):
-            at = stay.steps.tolist()
-            levels[at] = level = model.helpers_at(f"{name} level", at, vehicle.capacity, least[at])
-            charges[at] = model.helpers_at(f"{name} charge", at, vehicle.charge_limit * stay.parked)
-            gained = self.charge_efficiency * charges[at]
+            at, least = (stay.steps + len(away) * stay.turns).tolist(), floors[stay.at]
+            levels[stay.at] = level = model.helpers_at(f"{name} level", at, vehicle.capacity, least)
+            charge = model.helpers_at(f"{name} charge", at, vehicle.charge_limit * stay.parked)
+            charges[stay.at], gained = charge, self.charge_efficiency * charge
             if vehicle.discharge_limit > 0:
                 most = vehicle.discharge_limit * stay.parked
                 discharge = model.helpers_at(f"{name} discharge", at, most)
-                model.either_or(charges[at], discharge)
-                discharges[at] = discharge
+                model.either_or(charge, discharge)
+                discharges[stay.at] = discharge
                 gained = gained - discharge / self.discharge_efficiency
             before = model.previous(level, stay.first_level)
             model.equal(f"{name} energy balance", level, before + model.hours * gained, at)
+        for turn, each in enumerate(wanted):
+            for what, table in zip(_DECISIONS, (charges, discharges, levels), strict=True):
+                model.record(f"{each} {what}", table[turn])
         return charges, discharges
 
     def audit(self, audit: Audit) -> None:
@@ -287,14 +313,26 @@ class CarPark(Timed):
 
     def _audit_vehicle(self, audit: Audit, name: str, vehicle: Vehicle) -> tuple[Floats, Floats]:
         stays = list(self.stays(name, vehicle, audit.horizon))
-        parked, before, owed = np.zeros((3, audit.horizon.steps))
+        names = _turn_names(name, stays)
+        levels = np.array([audit.decisions[f"{each} level"] for each in names])
+        parked, before, owed = np.zeros((3, *levels.shape))
         for stay in stays:
-            parked[stay.steps] = stay.parked
-            before[stay.steps] = [
-                stay.first_level,
-                *audit.decisions[f"{name} level"][stay.steps[:-1]],
-            ]
-            owed[stay.steps[-1]] = stay.last_level
+            parked[stay.at] = stay.parked
+            before[stay.at] = [stay.first_level, *levels[stay.at][:-1]]
+            owed[stay.turns[-1], stay.steps[-1]] = stay.last_level
+        turns = zip(names, parked, before, owed, strict=True)
+        charge, discharge = np.sum([self._audit_turn(audit, vehicle, *each) for each in turns], 0)
+        return charge, discharge
+
+    def _audit_turn(
+        self,
+        audit: Audit,
+        vehicle: Vehicle,
+        name: str,
+        parked: Floats,
+        before: Floats,
+        owed: Floats,
+    ) -> tuple[Floats, Floats]:
         charge = audit.decision(f"{name} charge", parked * vehicle.charge_limit)
         discharge = audit.decision(f"{name} discharge", parked * vehicle.discharge_limit)
         least, eased = vehicle.min_level * (parked > 0), self.eased_levels.get(name, np.inf)
@@ -320,21 +358,31 @@ class CarPark(Timed):
         return ParkEnd(final_levels=self._levels_after(steps, decisions, horizon))
 
     def home(self, decisions: Decisions, horizon: Horizon) -> ParkEnd | None:
-        whole = self.daily and horizon.calendar.whole_days(horizon.steps)
-        return self.aimed(decisions, horizon.steps, horizon) if whole else None
+        """The levels at the start, less what only a night cut short by the clocks called for."""
+        if not (self.daily and horizon.calendar.whole_days(horizon.steps)):
+            return None
+        fleet, now = self.fleet(), self.clock(0, horizon)
+        levels = dict(self.carried(decisions, 0, horizon).initial_levels)
+        for name, level in levels.items():
+            vehicle = fleet[name]
+            usual = (vehicle.departure - now) % DAY_HOURS
+            left = self.elapsed(now + usual, horizon)
+            power = vehicle.charge_limit * self.charge_efficiency
+            if left < usual and level <= vehicle.wanted - power * (left - ROUNDING):
+                levels[name] = max(
+                    vehicle.wanted - power * usual, min(level, vehicle.arrival_level)
+                )
+        return ParkEnd(final_levels=levels)
 
     def _levels_after(self, steps: int, decisions: Decisions, horizon: Horizon) -> dict[str, float]:
         """kWh in each vehicle that stays on after that many steps."""
         levels, cut = {}, steps * horizon.step_hours
         for name, each in self.fleet().items():
-            windows = self.windows(each.arrival, each.departure, horizon)
-            if not any(window.spans(cut) for window in windows):
-                continue
-            # A long step may have gone to another visit, which leaves this one as it arrived.
-            level, least = each.arrival_level, 0.0 if self.eased_levels else each.min_level
-            for stay in self.stays(name, each, horizon):
-                goes_on = steps - 1 in (stay.steps[:-1] if stay.window.wraps else stay.steps)
-                if stay.window.spans(cut) and goes_on:
-                    level = decisions[f"{name} level"][steps - 1]
-            levels[name] = float(np.clip(level, least, each.capacity))
+            stays = list(self.stays(name, each, horizon))
+            for stay in stays:
+                if stay.window.spans(cut):
+                    turn = stay.turns[steps - 1 - stay.steps[0]]
+                    level = decisions[f"{_turn_names(name, stays)[turn]} level"][steps - 1]
+                    least = 0.0 if self.eased_levels else each.min_level
+                    levels[name] = float(np.clip(level, least, each.capacity))
         return levels

@@ -194,4 +194,14 @@ class TransferableLoad(Timed):
         return None
 
     def home(self, decisions: Decisions, horizon: Horizon) -> BlockEnd | None:
-        return self.aimed(decisions, horizon.steps, horizon) if self.daily else None
+        """Its start in the window that is open as the horizon begins."""
+        if not self.daily:
+            return None
+        if self.wraps(horizon) or not horizon.calendar.whole_days(horizon.steps):
+            return self.aimed(decisions, horizon.steps, horizon)
+        if waiting := self.aimed(decisions, 0, horizon):
+            return waiting
+        windows = self.windows(self.earliest_start, self.latest_end, horizon)
+        if self.last_start is None or not any(window.spans(0.0) for window in windows):
+            return None
+        return BlockEnd(next_start=self.last_start)

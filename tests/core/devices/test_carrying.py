@@ -65,10 +65,10 @@ def test_a_block_that_no_step_of_an_overnight_window_can_start_is_refused():
     assert "do not fit" in refusal({"grid": supply(E, 1), "oven": oven(13, 2)}, 2, 12)
 
 
-@pytest.mark.parametrize("look_ahead", [1, 6])
+@pytest.mark.parametrize("look_ahead", [0, 1, 6])
 def test_a_block_that_cannot_wait_runs_on_past_midnight(look_ahead):
     devices = {"grid": supply(E, 1), "oven": oven(22, 2, profile=[10] * 4)}
-    assert rolled(devices, 3, 1, look_ahead).costs == approx([20, 40, 40])
+    assert rolled(devices, 3, 1, look_ahead).costs == approx([40, 40, 40])
 
 
 @pytest.mark.parametrize("time", [SPRING, AUTUMN])
@@ -90,6 +90,49 @@ def test_a_car_that_parks_overnight_is_charged_once_a_night(time, hours, look_ah
     prices = np.reshape(CHEAP_AT_THREE, (-1, hours)).min(axis=1).tolist()
     devices = {"grid": supply(E, prices), "cars": device("car_park", vehicles=[car])}
     assert rolled(devices, 4, hours, look_ahead, time).costs == approx([2] * 4)
+
+
+def van(kwh, arrival=18, departure=6):
+    levels = {"capacity": 200, "arrival_level": 0, "departure_level": kwh}
+    times = {"arrival": arrival, "departure": departure}
+    return device("car_park", vehicles=[levels | times | {"charge_limit": 10}])
+
+
+@pytest.mark.parametrize(
+    ("start", "look_ahead", "costs"),
+    [
+        ("2025-03-28", 0, [6, 16, 5, 6]),
+        *(("2025-03-29", hours, [16, 5, 6, 6]) for hours in (0, 6, 24)),
+        ("2025-03-30", 0, [15, 5, 6, 6]),
+    ],
+)
+def test_only_the_short_night_makes_a_car_charge_in_the_evening(start, look_ahead, costs):
+    # It needs all six cheap hours after midnight. On 30 March there are five, so one costs 10.
+    devices = {"grid": supply(E, [0.1] * 6 + [1] * 18), "cars": van(60)}
+    assert rolled(devices, 4, 1, look_ahead, SPRING | {"start": start}).costs == approx(costs)
+
+
+@pytest.mark.parametrize("look_ahead", [0, 6, 24])
+@pytest.mark.parametrize("load", [van(30), oven(18, 6)])
+@pytest.mark.parametrize(
+    ("prices", "cost"), [(1, 30), ([0.1] * 2 + [1] * 6, 3), ([1] * 6 + [0.1] * 2, 3)]
+)
+def test_like_nights_cost_the_same_under_any_look_ahead(look_ahead, load, prices, cost):
+    days = rolled({"grid": supply(E, prices), "load": load}, 3, 3, look_ahead)
+    assert days.costs == approx([cost] * 3)
+
+
+@pytest.mark.parametrize(("steps", "hours", "nights"), [(1, 24, 1), (3, 24, 3), (2, 168, 14)])
+def test_a_car_that_leaves_and_returns_within_a_step_charges_in_each_visit(steps, hours, nights):
+    # 100 kWh take the hours on both sides of midnight.
+    devices = {"grid": supply(E, 1), "cars": van(100)}
+    assert Site(devices, steps, hours).cost == approx(100 * nights)
+
+
+@pytest.mark.parametrize("look_ahead", [0, 24])
+def test_such_a_car_takes_its_level_into_the_next_day(look_ahead):
+    devices = {"grid": supply(E, 1), "cars": van(100)}
+    assert rolled(devices, 3, 24, look_ahead).costs == approx([100] * 3)
 
 
 @pytest.mark.parametrize(("start", "steps"), [("2025-03-30", 23), ("2025-10-26", 25)])
