@@ -9,7 +9,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import AfterValidator, Field
 
-from hubpact.deployment.statements import KEYS_FILE, Inspector
+from hubpact.deployment.statements import KEYS_FILE, RULE_FILE, Inspector
 from hubpact.options import Options
 from hubpact_core.case.days import Rolling
 from hubpact_core.case.public import PublicCase
@@ -169,7 +169,9 @@ def rolling(file: ServiceFile[CoordinatorKeys], case: PublicCase) -> Rolling | N
 
 
 def inspector(file: ServiceFile[HubKeys], out: Path) -> Inspector:
-    return Inspector(out, None if file.keys.no_keys else file.beside(KEYS_FILE), file.case().settle)
+    noted = file.beside(RULE_FILE)
+    rule = file.case().settle or (noted.read_text("utf-8-sig").strip() if noted.exists() else None)
+    return Inspector(out, None if file.keys.no_keys else file.beside(KEYS_FILE), rule)
 
 
 def sharing_rule(file: ServiceFile[SettlementKeys], case: PublicCase) -> SettleOptions:

@@ -18,7 +18,7 @@ from hubpact.deployment import systemd
 from hubpact.deployment.compose import IMAGE_USER, compose_file
 from hubpact.deployment.files import DEFAULT_ADDRESS, FILE_NAME, reachable
 from hubpact.deployment.private import Files, plain_table, private_files
-from hubpact.deployment.statements import KEYS_FILE, keys_file
+from hubpact.deployment.statements import KEYS_FILE, RULE_FILE, keys_file
 from hubpact.launch.local import opened
 from hubpact.options import Options
 from hubpact.result.folder import check_folder
@@ -58,14 +58,16 @@ def write_deployment(case: Path, out: Path, wishes: Wishes) -> dict[Party, Path]
     span = Day(0, 0, max(last.first + last.steps, public.time.steps), 0, last.rolling)
     private = private_files(source, span, {party.name for party in given})
     folders, shared = _folder_names(parties), _public_files(public)
-    trusted = {KEYS_FILE: keys_file(secrets[SETTLEMENT])} if SETTLEMENT in secrets else {}
+    for_hubs = {KEYS_FILE: keys_file(secrets[SETTLEMENT])} if SETTLEMENT in secrets else {}
+    if source.public.settle is None:
+        for_hubs |= _public_files(source.public) | {RULE_FILE: f"{public.settle}\n".encode()}
 
     out.absolute().parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".hubpact-", dir=out.absolute().parent) as work:
         for party, name in folders.items():
             service = {FILE_NAME: tomli_w.dumps(_service(party, keys, wishes)).encode()}
             files = shared | service | private.get(party.name, {})
-            files |= trusted if party.role == "hub" else {}
+            files |= for_hubs if party.role == "hub" else {}
             _write_party(Path(work, name), files, secrets.get(party))
             systemd.write_unit(Path(work, systemd.FOLDER), out / name, party.role, _user())
         roles = {name: party.role for party, name in folders.items()}

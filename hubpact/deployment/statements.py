@@ -20,6 +20,8 @@ from hubpact_settlement.notary import Bill
 
 FILE_NAME = "statement.json"
 KEYS_FILE = "settlement.pub"
+RULE_FILE = "settlement.rule"
+"""The agreed rule, for a hub whose case names none: the first release refuses the key `settle`."""
 SIGNING_KEY = "signing.key"
 _log = logging.getLogger("hubpact.service")
 

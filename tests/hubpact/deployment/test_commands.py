@@ -40,7 +40,7 @@ def test_an_owner_keeps_both_secret_and_file(tmp_path, cli):
     status, printed, _ = cli("deploy", case, "--out", out, "--public-key", f"b={own.public.hex()}")
     assert (status, "has added secret.key and hub.toml" in printed) == (0, True)
     held = {each.name for each in (out / "hub-b").iterdir()}
-    assert held == {"case.toml", "service.toml", "settlement.pub", "out"}
+    assert held == {"case.toml", "service.toml", "settlement.pub", "settlement.rule", "out"}
     listed = tomllib.loads((out / "coordinator/service.toml").read_text())["hub_keys"]
     assert listed["b"] == own.public.hex()
     assert listed["a"] == KeyPair.load(out / "hub-a/secret.key").public.hex()

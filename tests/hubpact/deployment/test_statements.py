@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import tomllib
 from dataclasses import replace
 from decimal import Decimal
 
@@ -73,7 +72,7 @@ class Office:
 
     def as_the_first_release_deployed_it(self):
         (self.hub / "settlement.pub").unlink()
-        self.deployment.edit("hub-a/case.toml", 'settle = "shapley"\n', "")
+        (self.hub / "settlement.rule").unlink()
 
 
 @pytest.fixture
@@ -97,8 +96,11 @@ def test_the_case_names_the_rule_and_a_flag_overrules_it():
 
 def test_settlement_cannot_change_the_rule_alone(tmp_path):
     deployment = Deployment(tmp_path, options=Options(settle="nucleolus"))
-    for file in deployment.folder.glob("*/case.toml"):
-        assert tomllib.loads(file.read_text())["settle"] == "nucleolus"
+    for hub in "abc":
+        file = files.read(deployment.folder / f"hub-{hub}", files.HubKeys, {})
+        assert (file.case().settle, files.inspector(file, tmp_path).rule) == (None, "nucleolus")
+    deployment.edit("hub-c/case.toml", "format = 1", 'format = 1\nsettle = "nash"')
+    assert files.inspector(file, tmp_path).rule == "nash"
     error = deployment.start("settlement", settle="proportional").exception(PATIENCE)
     assert "the members agreed on nucleolus" in str(error)
 
