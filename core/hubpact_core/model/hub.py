@@ -123,6 +123,8 @@ class _Declared:
 
 def pyomo_model(hub: Hub, case: PublicCase) -> Any:
     """The hub's MILP as a Pyomo model to read or to write to a file. Its trades are free."""
+    import pyomo.environ  # noqa: F401  It registers the writers, and is too slow for every run.
+
     return _declare(hub, case).builder.pyomo
 
 
