@@ -1,6 +1,11 @@
+import os
 from pathlib import Path
 
 import pytest
+
+# Each core runs tests of its own, so the threads of linear algebra would only spin and wait.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -108,9 +108,3 @@ def decode(path: Path, data: bytes, encoding: str) -> str:
     if "\x00" in text:
         raise InputError(Problem(str(path), "", "is not a text file", "Save it as UTF-8 text."))
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def safe_cell(text: str) -> str:
-    """Text for a CSV or Excel cell, with an apostrophe if it would be taken for a formula."""
-    formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    return f"'{text}" if formula else text

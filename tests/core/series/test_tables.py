@@ -13,7 +13,6 @@ from hubpact_core.series import source
 from hubpact_core.series.reader import SeriesReader
 from hubpact_core.series.spec import FileSeries
 from hubpact_core.series.table import read_table
-from hubpact_core.series.text import safe_cell
 
 VALUES = [1234.5, -2.25, 3.0]
 STAMPS = [f"2025-01-15 0{hour}:00" for hour in range(3)]
@@ -208,9 +207,3 @@ def test_a_table_of_names(tmp_path):
 def test_case_text(tmp_path, encoding):
     (path := tmp_path / "case.toml").write_bytes('name = "Zürich"\r\n'.encode(encoding))
     assert read_toml(path) == {"name": "Zürich"}
-
-
-def test_formulas_stay_text():
-    assert [safe_cell(text) for text in ("=1+1", " @x", "-a", "a-b")] == [
-        *("'=1+1", "' @x", "'-a", "a-b")
-    ]

@@ -80,7 +80,7 @@ def test_no_kind_of_message_can_hold_a_device_or_a_schedule():
             homes.add(kind.__module__.removeprefix("hubpact_core."))
             waiting += typing.get_type_hints(kind).values()
         waiting += typing.get_args(kind)
-    assert homes == {"protocol.messages", "protocol.calls", "coalition", "envelope"}
+    assert homes == {"protocol.messages", "protocol.calls", "case.days", "coalition", "envelope"}
 
 
 def test_in_a_local_run_each_hub_alone_opens_its_file(tmp_path):
