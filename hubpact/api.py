@@ -56,7 +56,7 @@ def run(
         settle_budget: The seconds within which Shapley bills are due.
         settle_error: Sampling stops at this error, as a fraction of the mean saving.
         max_coalitions: The most coalitions to value.
-        seed: Of the sample of coalitions.
+        seed: The seed of the random sample of coalitions.
         nearest: Whether a state outside its limits, or a target that cannot be reached, gives the
             nearest possible plan and a warning, instead of an error.
         processes: How many processes the hubs share. By default, up to 32 hubs have one each.

@@ -33,6 +33,7 @@ class Front:
     objectives: dict[str, str]
     """The unit of each objective."""
     plans: tuple[Point, ...]
+    """Each plan with its weights, its figures and every hub's schedule."""
 
     @property
     def points(self) -> pd.DataFrame:
@@ -49,6 +50,7 @@ class Front:
         return pd.DataFrame(self._schedule_table())
 
     def point_table(self) -> Table:
+        """`points` as a dict of columns, which needs no pandas."""
         rows = [
             {"point": number}
             | {f"weight_{name}": float(plan.weights.get(name, 0)) for name in self.objectives}
@@ -99,9 +101,16 @@ def minimise(
     time_limit: float | None = TIME_LIMIT,
     progress: bool = False,
 ) -> Front:
-    """The one plan with the least of an objective, or of a weighted sum of several.
+    """Find the one plan with the least of an objective, or of a weighted sum of several.
 
-    An objective is "cost", a carrier that is bought, a pollutant, or "emissions" for all of them.
+    Args:
+        case: The path of a case file, the same tables as a dict, or a `Case`.
+        objective: "cost", a carrier that is bought, a pollutant, or "emissions" for all pollutants.
+            A dict gives a weight to each of several objectives.
+        method: "admm" negotiates among agents; "central" solves one MILP from all the files.
+        gap: Stop each search once its plan is proven within this fraction of the optimum.
+        time_limit: Seconds of search for each plan; None for no limit.
+        progress: Whether to show progress on standard error.
     """
     weights = {objective: 1.0} if isinstance(objective, str) else dict(objective)
     search = _search(case, method, SearchOptions(gap, time_limit), progress)
@@ -118,7 +127,17 @@ def front(
     time_limit: float | None = TIME_LIMIT,
     progress: bool = False,
 ) -> Front:
-    """Up to `points` plans along the trade-off between two objectives."""
+    """Find plans along the trade-off between two objectives, which is called the Pareto front.
+
+    Args:
+        case: The path of a case file, the same tables as a dict, or a `Case`.
+        between: The two objectives, named as for `minimise`.
+        points: The most plans to return.
+        method: "admm" negotiates among agents; "central" solves one MILP from all the files.
+        gap: Stop each search once its plan is proven within this fraction of the optimum.
+        time_limit: Seconds of search for each plan; None for no limit.
+        progress: Whether to show progress on standard error.
+    """
     if isinstance(between, str) or len(between) != 2:
         raise InputError('A front lies between two objectives, such as ("gas", "electricity").')
     search = _search(case, method, SearchOptions(gap, time_limit), progress)

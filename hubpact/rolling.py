@@ -38,7 +38,9 @@ class Operation:
     """Days that are planned, settled and written, each in a folder named for it."""
 
     folder: Path
+    """It holds the ledger, and a folder for each day."""
     labels: tuple[str, ...]
+    """The days in order, each as its date or, in a case without dates, its number."""
 
     @property
     def days(self) -> DataFrame:
@@ -48,6 +50,7 @@ class Operation:
         return DataFrame(overview(self)).set_index("day")
 
     def result(self, label: str) -> Result:
+        """The saved result of one of the days in `labels`."""
         return load_result(self.folder / label)
 
 
@@ -74,12 +77,21 @@ def roll(
 ) -> Operation:
     """Plan and settle one day after another, each starting where the one before ended.
 
-    `days` is by default as many as the case's horizon holds, and `look_ahead` is in hours; the
-    other options are those of `run`, for each day. Days that are done stay in `out` when a later
-    one fails, and the same call goes on from there.
+    Days that are done stay in `out` when a later one fails, and the same call goes on from there.
+    A closed day stands even if its input changes, and a warning names it.
 
-    A closed day stands even if its input changes, and a warning names it. `correct_from`, a day's
-    label or date, plans that day and those after it again, and corrects them in the ledger.
+    Args:
+        case: The path of a case file, the same tables as a dict, or a `Case`.
+        out: The folder for each day's results, the journals and the one ledger.
+        days: How many local days to plan. By default, as many as the case's horizon holds.
+        look_ahead: Hours after each day that are planned with it, but not made final.
+        correct_from: A closed day's label or date. That day and those after it are planned again,
+            and corrected in the ledger.
+        gap: Stop each day's search once its plan is proven within this fraction of the optimum.
+        time_limit: Seconds of search for each day, after which the best verified plan is taken.
+        settle: The sharing rule, by default that of the case or else "shapley"; None for no bills.
+        processes: How many processes the hubs share. By default, up to 32 hubs have one each.
+        progress: Whether to show progress on standard error.
     """
     options = Options(gap=gap, time_limit=time_limit, settle=settle or "none", processes=processes)
     options.check()

@@ -86,10 +86,17 @@ def plan(
 ) -> Design:
     """Choose the sizes of all devices that have an `invest` table, for all hubs together.
 
-    `solver` is "milp", which proves its `gap`, or a genetic algorithm, "real-ga" or "binary-ga".
-    The MILP's cost is shared by the rule `settle`, with each coalition building what suits it.
-    A genetic algorithm settles nothing; it follows `seed`, and evaluates on `workers` processes
-    or on the Dask cluster at `scheduler`. After `time_limit` seconds the best so far is returned.
+    Args:
+        case: The path of a case file, the same tables as a dict, or a `Case`.
+        solver: "milp" proves its gap. "real-ga" and "binary-ga" are genetic algorithms.
+        settle: The rule that shares the MILP's cost, with each coalition building what suits it. By
+            default it is that of the case or else "shapley". A genetic algorithm settles nothing.
+        gap: Stop once the design is proven within this fraction of the optimum.
+        time_limit: Seconds of search after which the best design so far is returned.
+        seed: The seed of a genetic algorithm's random numbers.
+        workers: How many processes evaluate a genetic algorithm's sizes.
+        scheduler: The address of a Dask cluster to evaluate them on instead.
+        progress: Whether to show progress on standard error.
     """
     if problems := list(_option_problems(solver, gap, time_limit, seed)):
         raise InputError(problems)

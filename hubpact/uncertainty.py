@@ -50,9 +50,12 @@ class Scenarios:
 
 
 def scenarios(case: str | Path | Mapping[str, Any] | Case) -> Scenarios:
-    """The scenarios that all hubs share, and how well they stand for the draws.
+    """List the scenarios that all hubs share, and how well they stand for the draws.
 
     No hub's file is opened.
+
+    Args:
+        case: The path of a case file, the same tables as a dict, or a `Case`.
     """
     public = open_case(case).public
     periods, steps = periods_of(public), public.time.steps
@@ -90,10 +93,16 @@ def assess(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Assessment:
-    """The value of the stochastic solution and of perfect information.
+    """Find the value of the stochastic solution and of perfect information.
 
-    The plans are also tried on `fresh` new draws in each season, on `workers` processes or on
-    the Dask cluster at `scheduler`.
+    Args:
+        case: The path of a case file, the same tables as a dict, or a `Case`.
+        method: "admm" negotiates among agents; "central" solves one MILP from all the files.
+        fresh: How many new draws in each season the plans are also tried on.
+        gap: Stop each search once its plan is proven within this fraction of the optimum.
+        workers: How many processes try the plans on the new draws.
+        scheduler: The address of a Dask cluster to try them on instead.
+        progress: Whether to show progress on standard error.
     """
     checks = [
         ("method", method, method in ("admm", "central"), "Choose admm or central."),

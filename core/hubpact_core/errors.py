@@ -13,6 +13,7 @@ class HubpactError(Exception):
     """A failure whose message is written for the user."""
 
     exit_status = 1
+    """The status with which a command that meets it ends."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class InputError(HubpactError, ValueError):
             problems = Problem("", "", problems)
         found = [problems] if isinstance(problems, Problem) else problems
         self.problems = tuple(dict.fromkeys(found))
+        """Each has the `file` and the `key` at fault, a `message` and a `remedy`."""
         super().__init__(self.problems)
 
     def __str__(self) -> str:

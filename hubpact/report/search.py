@@ -35,13 +35,13 @@ def convergence(view: View) -> Block:
             },
         }
         for name, values, colour, size in (
-            ("best plan", best, TOGETHER, 12),
+            ("incumbent (best plan)", best, TOGETHER, 12),
             ("lower bound", bound, COLOURS[1], 6),
         )
     ]
     # Rounding noise would stretch the scale over decades that mean nothing.
     large = imbalance > max(1e-5 * np.nanmax(imbalance, initial=0.0), 1e-9)
-    mismatch = {
+    residual = {
         "x": rounds,
         "y": np.where(large, imbalance, np.nan).tolist(),
         "text": history["phase"],
@@ -52,8 +52,8 @@ def convergence(view: View) -> Block:
     axis = {"range": [0, 1.02 * rounds[-1] + 0.5]}
     cost = page.chart("Cost and its proof", lines, x="Round", y=view.money.currency, xaxis=axis)
     log = {"type": "log", "dtick": 1, "tickformat": ",~g"}
-    title = "Largest mismatch of trades"
-    balance = page.chart(title, [mismatch], x="Round", y="kW", xaxis=axis, yaxis=log)
+    title = "Primal residual (largest mismatch of trades)"
+    balance = page.chart(title, [residual], x="Round", y="kW", xaxis=axis, yaxis=log)
     return page.section(
         "Convergence",
         page.text(answers.search(view.summary)),

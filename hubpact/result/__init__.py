@@ -130,7 +130,7 @@ class Result:
         return tuple(self._all_tables())
 
     def table(self, name: str) -> DataFrame:
-        """One of `table_names`."""
+        """The table of that name, which is one of `table_names`."""
         from pandas import DataFrame
 
         tables = self._all_tables()
@@ -179,5 +179,12 @@ class Result:
 
 
 def load_result(folder: str | Path) -> Result:
-    """The result that was saved in a folder. It needs none of the case's files."""
+    """Read a saved result. This needs none of the case's files.
+
+    Args:
+        folder: The folder to which `run` or `Result.save` wrote it.
+
+    Raises:
+        InputError: The folder holds no result, or its files have changed since.
+    """
     return Result(*_folder.read(Path(folder)))

@@ -35,10 +35,20 @@ def compare(
     rounds: int = DEFAULT_ROUNDS,
     progress: bool = False,
 ) -> Comparison:
-    """A case alone, in a non-cooperative market, at clearing prices and under each sharing rule.
+    """Solve a case alone, in a non-cooperative market, at clearing prices and under sharing rules.
 
-    `impact` is the steepness of the market's price rule, and `rounds` the most rounds of best
-    responses. `out` gets compare.html, and compare-hubs.csv, -totals.csv and -games.csv.
+    Args:
+        case: The path of a case file, the same tables as a dict, or a `Case`.
+        out: A folder for compare.html, and compare-hubs.csv, -totals.csv and -games.csv.
+        rules: The sharing rules to compare. By default, all of them.
+        method: "admm" negotiates among agents; "central" solves one MILP from all the files.
+        impact: The steepness of the non-cooperative market's price rule.
+        rounds: The most rounds of best responses in that market.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        An object with three DataFrames: `hubs` has a row for each regime and hub, `totals` has the
+        community's sums, and `games` says how the market ended, with its price of anarchy.
     """
     names = (rules,) if isinstance(rules, str) else tuple(rules)
     options = CompareOptions(rules=names, method=method, impact=impact, rounds=rounds)
@@ -60,11 +70,19 @@ def simulate(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Simulation:
-    """Run every point and replication of a simulation file, or of the same tables as a dict.
+    """Run every point and replication of a simulation, in which each hub follows a `Strategy`.
 
-    `out` gets simulation.html, and simulation-hubs.csv, -days.csv and -summary.csv. Runs that it
-    already holds are not made again. They are shared among `workers` processes (one a core), or
-    sent to the Dask cluster at `scheduler`.
+    Args:
+        simulation: The path of a simulation file, or the same tables as a dict.
+        out: A folder for simulation.html, and simulation-hubs.csv, -days.csv and -summary.csv. Runs
+            that it already holds are not made again.
+        workers: How many processes share the runs. By default, there is one for each core.
+        scheduler: The address of a Dask cluster to send the runs to instead.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        An object with three DataFrames: `hubs` has a row for each run, day and hub, `days` sums
+        over the hubs, and `summary` has the daily means with their 95 % intervals.
     """
     from hubpact.studies.simulation import Simulation
     from hubpact_experiments.simulation.batch import Checkpoints, run_batch

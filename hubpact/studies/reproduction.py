@@ -24,7 +24,14 @@ def reproduce(
     method: Literal["admm", "central"] | None = None,
     progress: bool = False,
 ) -> dict[str, pd.DataFrame]:
-    """Run a paper's study, and return its findings, its inputs and its tables by name."""
+    """Run a paper's study, and return its findings, its inputs and its tables by name.
+
+    Args:
+        name: The study. `hubpact reproduce` without a name lists them.
+        out: A folder for its report, its tables and its case files.
+        method: "admm" or "central". By default, each study uses the one that suits it.
+        progress: Whether to show progress on standard error.
+    """
     import pandas as pd
 
     run = run_study(name, out, method, progress)

@@ -49,8 +49,12 @@ class Reading:
 def load_case(source: Given) -> Case:
     """Read and validate a case, with all its hubs and series.
 
-    `source` is the path of a case file, the same tables as a dict, or a `Case`. In a dict, a series
-    may also be a NumPy array or a pandas Series. `InputError` lists every problem found.
+    Args:
+        source: The path of a case file, the same tables as a dict, or a `Case`. In a dict, a series
+            may also be a NumPy array or a pandas Series.
+
+    Raises:
+        InputError: The case is wrong. It lists every problem.
     """
     reading = read_case(source)
     if reading.inputs:

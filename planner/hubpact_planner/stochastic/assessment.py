@@ -25,6 +25,7 @@ class Assessment:
     """Expected costs of the whole community. At their optima the first three rise in turn."""
 
     currency: str
+    """The unit of all these costs."""
     perfect_information: float
     """Each scenario is planned knowing that it will come."""
     two_stage: float
@@ -38,10 +39,12 @@ class Assessment:
 
     @property
     def value_of_perfect_information(self) -> float:
+        """What a perfect forecast would save over the two-stage plan (EVPI)."""
         return self.two_stage - self.perfect_information
 
     @property
     def value_of_stochastic_solution(self) -> float:
+        """What the two-stage plan saves over the plan for the mean values (VSS)."""
         return self.mean_value_plan - self.two_stage
 
 
