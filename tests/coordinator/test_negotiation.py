@@ -101,7 +101,7 @@ def test_hubs_with_nothing_to_trade_keep_their_plans():
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(2, 6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 30))]
+    "seed", [2, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 30))]
 )
 def test_admm_is_near_central_and_its_bound_is_true(seed):
     table = random_community(seed)
@@ -121,6 +121,7 @@ def test_units_do_not_matter(power, money):
     assert restated.rounds <= 2 * plain.rounds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hubs", "tolerance"), [(4, 2e-3), (12, 1e-2), (np.inf, 1e-2)])
 def test_coalitions_are_valued_within_their_proven_gaps(monkeypatch, hubs, tolerance):
     monkeypatch.setattr(tuning, "COALITION_EFFORTS", {np.inf: tuning.COALITION_EFFORTS[hubs]})

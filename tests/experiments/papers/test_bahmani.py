@@ -20,6 +20,7 @@ def test_the_connections_add_up_to_the_printed_one():
     assert sum(hub.devices["grid"].buy_limit for hub in load_case(CASE).hubs.values()) == 600
 
 
+@pytest.mark.slow
 def test_the_balances_close_and_the_bills_pay_for_the_plan():
     solved = solve(CASE, "central", SettleOptions())
     alone, together = Operation.both(solved)

@@ -83,6 +83,7 @@ def test_no_kind_of_message_can_hold_a_device_or_a_schedule():
     assert homes == {"protocol.messages", "protocol.calls", "case.days", "coalition", "envelope"}
 
 
+@pytest.mark.slow
 def test_in_a_local_run_each_hub_alone_opens_its_file(tmp_path):
     case = write_case(tmp_path, community())
     (tmp_path / "sitecustomize.py").write_text(SPY)

@@ -172,6 +172,7 @@ def test_a_hub_without_any_plan_does_not_stop_the_others(deployment):
     assert assert_agreed(deployment, ["hub-a", "hub-c"])["absent"] == ["b"]
 
 
+@pytest.mark.slow
 def test_a_hub_catches_up_on_the_days_it_missed(tmp_path, monkeypatch):
     table = community()
     table["time"]["step_hours"] = 12

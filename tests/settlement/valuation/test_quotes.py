@@ -131,6 +131,7 @@ def deployed_bills(folder):
     return deployment.read("settlement", "settlement.json")["bills"]
 
 
+@pytest.mark.slow
 def test_quotes_cross_the_wire_survive_a_crash_and_may_be_missing(tmp_path, monkeypatch):
     monkeypatch.setattr("hubpact_core.protocol.link.HELLO_SECONDS", 0.1)
     options = SettleOptions(method="sampled", max_coalitions=40)
