@@ -8,10 +8,10 @@ demo: $(VENV)/.product  ## Run the bundled example through real processes
 	$(BIN)/hubpact run hubpact/examples/case.toml --out out
 
 test: $(VENV)/.tools
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 test-slow: $(VENV)/.tools  ## The reference cases, the docs' examples, the browser, fault campaigns
-	$(BIN)/pytest -q -n auto -m "slow and not docker"
+	$(BIN)/pytest -q -n auto --dist worksteal -m "slow and not docker"
 
 test-docker: $(VENV)/.tools
 	$(BIN)/pytest -q -m docker
