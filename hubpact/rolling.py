@@ -98,6 +98,7 @@ def roll(
     check_folder(out)
     folder, source = Path(out), local.opened(case, rolling=True)
     options = options.under(source.public)
+    source = replace(source, public=source.public.model_copy(update={"settle": options.settle}))
     settings = replace(local.settings_for(options), rolling=Rolling(days, look_ahead))
     layout = Layout(
         journals=folder / "journals", ledger=folder / FILE_NAME, durable=True, processes=processes

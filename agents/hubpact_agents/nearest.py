@@ -14,6 +14,7 @@ import numpy as np
 from hubpact_core.case.public import PublicCase
 from hubpact_core.devices.audit import Audit
 from hubpact_core.devices.base import Device
+from hubpact_core.devices.car_park import CarPark
 from hubpact_core.devices.model import DeviceModel
 from hubpact_core.hubs.hub import Hub
 from hubpact_core.hubs.nearest import can_give_way, eased
@@ -58,3 +59,9 @@ def nearest_hub(hub: Hub, case: PublicCase) -> Hub:
     if found is None or found.values[misses].sum() <= _NOISE:
         return hub
     return eased(hub, case, model.plan(found.values).periods[0])
+
+
+def leaves_a_vehicle_short(hub: Hub, nearest: Hub) -> bool:
+    """Whether the nearest hub asks less for a vehicle than the hub did."""
+    parks = (name for name, device in hub.devices.items() if isinstance(device, CarPark))
+    return any(nearest.devices[name] != hub.devices[name] for name in parks)

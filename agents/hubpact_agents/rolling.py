@@ -20,7 +20,7 @@ from pydantic import BaseModel
 
 from hubpact_agents.agent import Agent
 from hubpact_agents.measured import as_measured, read_measured
-from hubpact_agents.nearest import nearest_hub
+from hubpact_agents.nearest import leaves_a_vehicle_short, nearest_hub
 from hubpact_agents.state import HubState, Lives, ends_at, held_to, homes_in, states_at
 from hubpact_core.case.days import case_on, steps_of
 from hubpact_core.case.horizon import Horizon
@@ -193,10 +193,20 @@ class Workday:
         agents = []
         for bounds in choices:
             agents.append(self._agent(bounds, ahead))
-            if agents[-1].schedule() is not None or (relying and _may_trade_there(agents[-1])):
+            if agents[-1].schedule() is not None or (relying and self._may_rely(agents[-1])):
                 return agents[-1]
         nearest = self._nearest(agents[-1])
         return agents[0] if nearest is agents[-1] else nearest
+
+    def _may_rely(self, agent: Agent) -> bool:
+        """Charge that a vehicle takes away only thanks to trade is no part of the life alone.
+
+        It would count as a loss of the community, and the others would pay for it.
+        """
+        if not _may_trade_there(agent):
+            return False
+        billed = self.case.settle != "none"
+        return not (billed and leaves_a_vehicle_short(agent.hub, self._nearest(agent).hub))
 
     def _agent(self, bounds: _Bounds, ahead: bool) -> Agent:
         """Each is built once, so two lives that stand alike share their models and plans."""

@@ -186,6 +186,19 @@ def test_run_refuses_unless_asked(table, refusal, cost, caplog):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("settle", "cost"), [("shapley", 30), ("none", 36)])
+def test_neighbours_do_not_pay_for_a_charge_that_the_hub_cannot_get_alone(tmp_path, settle, cost):
+    """Its supply gives the car 6 of its 9 kWh at 1 EUR, and the neighbour's costs 2 EUR."""
+    table = site(grid={"buy_limit": 1.5}, cars=cars(arrival=6, departure=18, departure_level=19))
+    table["hubs"]["other"] = {"devices": {"grid": supply("electricity", 2)}}
+    for hub in table["hubs"].values():
+        hub["trade"] = {"electricity": {"limit": 5}}
+    table["exchange"] = {"electricity": {}}
+    days = hubpact.roll(table, out=tmp_path, days=2, settle=settle).days
+    assert list(days["cost"]) == pytest.approx([cost, cost], rel=1e-3)
+
+
+@pytest.mark.slow
 def test_roll_takes_an_edited_level_and_a_derated_battery(tmp_path, caplog):
     case, out = tmp_path / "case.toml", tmp_path / "out"
 

@@ -74,7 +74,7 @@ class Session:
 
     def _attempt(self, members: list[str], search: SearchOptions) -> AgreedDay:
         """Where no plan reaches the ends that hubs need trade for, each keeps to its own."""
-        if self._day.number or self._day.look_ahead:
+        if self._day.rolling:
             relying = [hub for hub in members if p.Party("hub", hub) not in self._roster.one_life]
             with suppress(_OutOfReachError):
                 return self._plan(members, tuple(relying), search)
@@ -96,8 +96,8 @@ class Session:
         return AgreedDay(day, plan, agreement, outlook, absent, alone_costs=alone, relying=relying)
 
     def _alone_costs(self, members: list[str]) -> dict[str, float]:
-        """On the first day without a look-ahead, the negotiation has found them already."""
-        if not (self._day.number or self._day.look_ahead):
+        """Outside a rolling horizon, the negotiation has found them already."""
+        if not self._day.rolling:
             return {}
         asked = [hub for hub in members if p.Party("hub", hub) not in self._roster.one_life]
         answers = self._roster.round(dict.fromkeys(asked, p.AskAlone(self._day)))

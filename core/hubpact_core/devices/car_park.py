@@ -243,15 +243,16 @@ class CarPark(Timed):
         return _DRIVER_WEIGHT * missed
 
     def eased_to(self, reached: Decisions | None, horizon: Horizon) -> Self:
-        levels, holds = {}, reached is None and not any(self.faults(horizon))
+        levels, holds = {}, not any(self.faults(horizon))
         for name, vehicle in self.fleet().items():
             targets = self._wanted_levels(name, vehicle, horizon)
             fullest = self._fullest(name, vehicle, len(targets), horizon)
             for (turn, wanted), most in zip(targets.items(), fullest, strict=True):
                 best = reached[f"{turn} level"] if reached else most
                 levels[turn] = tuple(np.minimum(best.clip(0, vehicle.capacity), wanted).tolist())
-                holds &= np.allclose(levels[turn], wanted, 1e-9, 1e-9)
-            holds &= self.initial_levels.get(name, 0.0) <= vehicle.capacity
+                least = np.minimum(wanted, self.eased_levels.get(turn, np.inf))
+                holds &= np.allclose(levels[turn], least, 1e-9, 1e-9)
+            holds &= bool(self.eased_levels) or self.initial_levels.get(name, 0) <= vehicle.capacity
         return self if holds else self.model_copy(update={"eased_levels": levels})
 
     def _fullest(self, name: str, vehicle: Vehicle, turns: int, horizon: Horizon) -> Floats:
