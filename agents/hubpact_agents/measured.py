@@ -89,6 +89,7 @@ def _edited(stated: Keys, state: HubState, measured: Keys, source: HubSource) ->
             if name not in state.devices or planned == value or key in measured.get(name, ()):
                 continue
             place = f"{source.file}: {source.prefix}devices.{name}.{key}"
+            planned = round(planned, 6) if isinstance(planned, float) else planned
             if state.stated is not None and state.stated.get(name, {}).get(key) != value:
                 edited.setdefault(name, {})[key] = value
                 message = "%s has changed, so the day starts from %s and not from the planned %s."

@@ -265,7 +265,13 @@ def hub_on(
 
 def _reread(hub: Hub, source: HubSource, case: PublicCase, reader: SeriesReader[Horizon]) -> Hub:
     table = hub.model_dump(exclude_unset=True)
-    return read_hub(replace(source, table=table, nearest=True), case, reader)
+    given = replace(source, table=table, nearest=True)
+    try:
+        return read_hub(given, case, reader)
+    except InputError as error:
+        # A hub with a file of its own has no `hubs.<name>.` before its keys.
+        own = given.prefix if source.table is None else ""
+        raise InputError(replace(p, key=p.key.removeprefix(own)) for p in error.problems) from None
 
 
 def cut_to(

@@ -200,3 +200,4 @@ def test_a_deployed_hub_goes_on_from_what_is_measured(tmp_path, check):
 
     status, _, said = check(deployment.folder / "hub-c")
     assert (status, "Hub c cannot plan 2025-05-17" in said, "c.csv" in said) == (2, True, True)
+    assert "hub.toml: devices.secret_furnace.load" in said
