@@ -69,7 +69,9 @@ class Delivery:
         if found is None:
             return None
         plan, cost = self.model.plan(found.values), self.model.cost(found.values)
-        schedule = verify(self.name, self.hub, self.case, plan, cost)
+        schedule = verify(
+            self.name, self.hub, self.case, plan, cost, self.model.program.typical_cost
+        )
         return Delivered(schedule, min(found.bound, schedule.cost))
 
 

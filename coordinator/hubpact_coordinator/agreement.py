@@ -27,6 +27,8 @@ class SearchOptions:
     """Stop once the plan is proven within this share of its cost; each method has a default."""
     time_limit: float | None = None
     """Seconds after which the best verified plan is returned."""
+    known_trades: Floats | None = None
+    """Trades that match, by member. If all can deliver them, no dearer plan is returned."""
 
 
 def relative_gap(cost: float, lower_bound: float) -> float:

@@ -51,6 +51,8 @@ def negotiate(
         talk_through(hubs, search.certify(0), lambda: history.record(search))
 
     # 5. Each hub solves its full MILP for exactly its trades, and its checker verifies the plan.
+    if options.known_trades is not None:
+        _consider(hubs, search, options.known_trades)
     plan = _confirmed_plan(hubs, search, history, alone)
     return Agreement(
         hubs=admm.members,
@@ -66,6 +68,17 @@ def negotiate(
         network_bound=search.terms[1],
         history=tuple(history.rounds),
     )
+
+
+def _consider(hubs: Hubs, search: BranchAndBound, trades: Floats) -> None:
+    """Make these trades the incumbent, if every hub can deliver them and they cost less."""
+    admm = search.root.admm
+    if trades.shape != admm.trades.shape or admm.network.violations(trades, admm.scale.reach):
+        return
+    accounts = {hub: account for hub, account in _confirm(hubs, admm, trades).items() if account}
+    plan = JointPlan(trades, admm.prices, accounts)
+    if len(accounts) == len(admm.members) and plan.cost < search.cost:
+        search.incumbents.append(plan)
 
 
 def _confirmed_plan(

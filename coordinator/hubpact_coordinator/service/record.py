@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 
+import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from hubpact_coordinator.agreement import Agreement
+from hubpact_core.arrays import Floats
 from hubpact_core.case.days import case_on
 from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import JointOutcome
@@ -36,6 +39,14 @@ class AgreedDay:
     def commit(self, hub: str) -> Commit:
         deals = deal_of(self.outlook, hub), deal_of(self.agreement, hub)
         return Commit(self.day, *deals, self.plan, hub in self.relying)
+
+    def trades_ahead(self, members: Sequence[str], day: Day) -> Floats | None:
+        """What the outlook planned for the next day and its look-ahead. Beyond it, no trade."""
+        if self.outlook is None or self.outlook.feeder or self.outlook.hubs != tuple(members):
+            return None
+        steps = day.steps + day.look_ahead
+        rest = self.outlook.trades[:, :, self.day.steps :][:, :, :steps]
+        return np.pad(rest, [(0, 0), (0, 0), (0, steps - rest.shape[2])])
 
     def outcome(self, case: PublicCase) -> JointOutcome:
         """What settlement is told.

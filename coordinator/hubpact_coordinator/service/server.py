@@ -136,7 +136,7 @@ class CoordinatorService:
         else:
             self._catch_up(day.number, self._reachable())
             session.leave_out(sorted(self._roster.away))
-            record = session.agree()
+            record = session.agree(recall(journal, day.number - 1))
             store(journal, record)
             _log.info("day %d: plan %s is final", day.number + 1, record.plan)
         self._status = replace(self._status, phase="committing")

@@ -59,12 +59,13 @@ class Session:
             _log.warning("day %d goes on without hub %s", self._day.number + 1, hub)
         self.absent.update(hubs)
 
-    def agree(self) -> AgreedDay:
+    def agree(self, before: AgreedDay | None = None) -> AgreedDay:
         """A plan that each member has verified and stored: the first of the two phases."""
         started, search = time.monotonic(), self._search
         while members := [hub for hub in self._case.hubs if hub not in self.absent]:
             try:
-                return self._attempt(members, search)
+                known = before.trades_ahead(members, self._day) if before else None
+                return self._attempt(members, replace(search, known_trades=known))
             except InterruptedRoundError as error:
                 self.leave_out(list(error.silent))
             if (limit := self._search.time_limit) is not None:
@@ -86,6 +87,9 @@ class Session:
         day, outlook = self._day, None
         if day.look_ahead:
             outlook = self._negotiate(members, relying, None, search)
+            # Its first day is a plan for the day, ends included.
+            known = None if outlook.feeder else outlook.trades[:, :, : day.steps]
+            search = replace(search, known_trades=known)
         agreement = self._negotiate(members, relying, outlook, search)
         deals = {hub: deal for hub in members if (deal := deal_of(agreement, hub))}
         self._roster.round(

@@ -22,8 +22,14 @@ COST_TOLERANCE = 1e-6
 """As a share of all the money that changes hands."""
 
 
-def verify(name: str, hub: Hub, case: PublicCase, plan: Plan, cost: float) -> HubSchedule:
-    """The account of a plan that is said to cost `cost`, or a VerificationError."""
+def verify(
+    name: str, hub: Hub, case: PublicCase, plan: Plan, cost: float, kw_cost: float = 0.0
+) -> HubSchedule:
+    """The account of a plan that is said to cost `cost`, or a VerificationError.
+
+    Trades count as money that changes hands, at `kw_cost` for a kW in a step. Otherwise a hub that
+    others serve wholly would have to match a cost of nothing to more digits than a solver has.
+    """
     failures = list(size_failures(hub, plan.sizes))
     steps, switches = case.time.steps, dict[tuple[int, str, str], Floats]()
     hubs = [built_in_period(hub, case, each, plan.sizes) for each in periods_of(case)]
@@ -45,6 +51,7 @@ def verify(name: str, hub: Hub, case: PublicCase, plan: Plan, cost: float) -> Hu
     money = [period.weight * each for period in periods for each in period.costs.values()]
     true_cost = float(np.sum(money)) + sum(lumps.values())
     turnover = np.abs(money).sum() + sum(map(abs, lumps.values()))
+    turnover += kw_cost * np.abs(plan.trades).sum()
     if not abs(true_cost - cost) <= COST_TOLERANCE * turnover + 1e-9:
         failures.append(f"it costs {true_cost:.10g}, not the {cost:.10g} that the solver gave")
     if failures:

@@ -45,7 +45,9 @@ class Member:
     def account(self, values: Floats, bound: float = np.inf) -> Scheduled:
         """The verified account of a solution of its program."""
         plan, cost = self.model.plan(values), self.model.cost(values)
-        schedule = verify(self.name, self.hub, self.case, plan, cost)
+        schedule = verify(
+            self.name, self.hub, self.case, plan, cost, self.model.program.typical_cost
+        )
         metered = np.array([each.injection for each in schedule.periods])
         injection = None if self.case.feeder is None else metered
         bound = min(bound, schedule.cost)
