@@ -8,6 +8,7 @@ import typing
 import numpy as np
 import pytest
 
+from hubpact.deployment import services
 from hubpact_core.protocol import calls as p
 from support.rig import (
     LOADS,
@@ -16,7 +17,7 @@ from support.rig import (
     Deployment,
     command,
     community,
-    until,
+    in_thread,
     write_case,
 )
 
@@ -50,12 +51,11 @@ def test_coordinator_and_settlement_need_no_hub_file_and_see_none_of_it(tmp_path
         hub["trade"]["power"]["limit"] = 7
     deployment, sent, pack = Deployment(tmp_path, table), [], p.pack
     monkeypatch.setattr(p, "pack", lambda *frame: sent.append(frame[2]) or pack(*frame))
-    hubs = [deployment.start(f"hub-{hub}") for hub in LOADS]
-    until(lambda: len({each.party for each in list(sent)}) == 3)
+    # Each owner takes their folder to a place that no other party's files name.
+    homes = [(deployment.folder / f"hub-{hub}").rename(tmp_path / hub) for hub in LOADS]
+    hubs = [in_thread(services.hubs, [home], None, {"key": None}) for home in homes]
     shutil.rmtree(deployment.case.parent)
-    for hub in LOADS:
-        (deployment.folder / f"hub-{hub}" / "hub.toml").unlink()
-    assert not [f for f in tmp_path.rglob("*.toml") if "secret_furnace" in f.read_text()]
+    assert not [f for f in deployment.folder.rglob("*.toml") if "secret_furnace" in f.read_text()]
 
     deployment.run(["settlement"])
     for hub in hubs:

@@ -133,7 +133,8 @@ def in_mid_run(tmp_path, delay):
             run.kill()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=slow)])
+@slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_no_process_outlives_the_command(tmp_path, number):
     with in_mid_run(tmp_path, delay=1) as (run, family):
         run.send_signal(number)

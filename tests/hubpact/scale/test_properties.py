@@ -63,7 +63,13 @@ def test_the_central_plan_and_bills_do_not_depend_on_the_wording(seed, wording):
 
 
 @seeded
-@pytest.mark.parametrize("wording", WORDINGS.values(), ids=WORDINGS)
+@pytest.mark.parametrize(
+    "wording",
+    [
+        pytest.param(wording, id=name, marks=() if name == "all at once" else pytest.mark.slow)
+        for name, wording in WORDINGS.items()
+    ],
+)
 def test_no_negotiated_cost_is_below_a_central_bound_nor_the_reverse(seed, wording):
     agreed = hubpact.run(community(seed, wording), transport="in-process").summary
     known = central(seed, wording).summary
