@@ -89,6 +89,25 @@ class ClosedDays:
         origin = Origin(settings=dict(settings), inputs=self._source.inputs)
         self._journal.put({"origin": origin.model_dump_json()})
 
+    def tell_of_unbooked(self) -> None:
+        """Name the closed days whose bills the ledger lacks, as when `run` has corrected one."""
+        standing = {run.name for run in Ledger(self._folder).standing()}
+        done = (
+            int(self._coordinator.text("days done") or 0) if self._coordinator.path.exists() else 0
+        )
+        missing = [
+            number
+            for number in range(done)
+            if (agreed := coordinator_record.recall(self._coordinator, number))
+            and standing.isdisjoint(line.entry for line in agreed.statements.values())
+        ]
+        if missing:
+            message = (
+                "The ledger does not hold the bills of %s. They were never booked, or another run "
+                "into this folder has replaced them. %s"
+            )
+            _log.warning(message, self._listed(missing), self._advice(missing[0]))
+
     def to_write(self, number: int) -> Origin | None:
         """Where a closed day came from, unless its folder holds its results already."""
         closed = self._recall(number)

@@ -116,6 +116,7 @@ def roll(
         closed.begin(to_plain(options.settings() | {"days": days, "look_ahead": look_ahead}), first)
         if rule:
             books.ledger_for(folder, source.public)
+            closed.tell_of_unbooked()
         else:
             books.warn_unsettled(folder)
         stack = Stack(launcher, source, settings, rule, layout)

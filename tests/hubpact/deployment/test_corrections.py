@@ -100,6 +100,18 @@ def test_only_the_rows_that_a_day_uses_count(roll, case, out):
     assert bills(out) == [30, 30, -30, 12, 24]
 
 
+def test_closed_days_that_the_ledger_lacks_are_named(roll, case, out):
+    roll(days=1, settle=None)
+    lacking = "ledger does not hold the bills of the closed day 2025-03-03"
+    assert lacking in roll(days=2)
+    assert not roll(days=2, correct_from="2025-03-03")
+    assert bills(out) == [30, 30]
+    write_loads(case, 4, 10)
+    hubpact.run(case / "case.toml", out=out, method="central")
+    write_loads(case, 10, 10)
+    assert lacking in roll(days=2)
+
+
 def test_a_revised_look_ahead_is_told_of_once(roll, case):
     edit(case / "case.toml", "steps = 2", "steps = 4")
     roll(days=1, look_ahead=24)
