@@ -61,6 +61,11 @@ class UnitEnd(End):
     final_output: float | None
 
 
+class PeakEnd(End):
+    peak_step: int
+    peak_due: float
+
+
 class DemandEnd(End):
     shift_left: float
     rebound_left: tuple[float, ...]

@@ -14,7 +14,7 @@ from hubpact_core.case.series import Series, per_step
 from hubpact_core.devices.audit import Audit
 from hubpact_core.devices.base import Amount, Carrier, Decisions, Device, Efficiency, Positive
 from hubpact_core.devices.model import DeviceModel
-from hubpact_core.devices.state import PeakState
+from hubpact_core.devices.state import PeakEnd, PeakState
 from hubpact_core.errors import Fault
 
 
@@ -52,6 +52,10 @@ class Supply(Device):
     """1 in the steps that count towards the peak, and 0 in the others."""
     peak_so_far: Amount = 0.0
     """kW already paid for in the first of those periods. It carries over from day to day."""
+    peak_due: Amount = 0.0
+    """Least kW bought in `peak_step`: a peak that later days need anyway. A look-ahead sets it."""
+    peak_step: int = Field(default=0, ge=0)
+    """The step of that purchase, from 0. A look-ahead sets it."""
 
     SIZED = ("buy_limit", "sell_limit")
 
@@ -76,12 +80,19 @@ class Supply(Device):
         yield from self.negative(horizon, "buy_limit", "sell_limit")
         if self.peak_period == "month" and horizon.start is None:
             yield "peak_period", "months need a calendar", "Give time.start."
+        if self.peak_step >= horizon.steps:
+            yield "peak_step", "is after the last step", "Remove it."
         if not np.isin(per_step(self.peak_window, horizon), (0, 1)).all():
             yield "peak_window", "holds more than 0 and 1", "Give 1 where a step counts, else 0."
 
+    def _least_bought(self, horizon: Horizon) -> Floats:
+        due = np.arange(horizon.steps) == self.peak_step
+        return np.where(due, self.peak_due * self.kwh_per_unit, 0.0)
+
     def build(self, model: DeviceModel) -> None:
         unit = self.kwh_per_unit
-        bought = model.variable("bought", unit * model.series(self.buy_limit), sized=True)
+        most, least = unit * model.series(self.buy_limit), self._least_bought(model.horizon)
+        bought = model.variable("bought", most, np.minimum(least, most), sized=True)
         model.give(self.carrier, self.efficiency * bought)
         model.pay(model.series(self.buy_price) / unit, bought)
         model.emit(self.emissions, bought, unit)
@@ -106,7 +117,8 @@ class Supply(Device):
 
     def audit(self, audit: Audit) -> None:
         unit = self.kwh_per_unit
-        bought = audit.decision("bought", audit.series(self.buy_limit) * unit)
+        most = audit.series(self.buy_limit) * unit
+        bought = audit.decision("bought", most, np.minimum(self._least_bought(audit.horizon), most))
         sold = np.zeros_like(bought)
         audit.pay("purchases", audit.series(self.buy_price), bought / unit)
         if self.sell_price is not None:
@@ -139,3 +151,13 @@ class Supply(Device):
         since = self.billing_periods(horizon, steps + 1)[-1][0]
         running = {each[0]: peaks for each, peaks in self._peaks(decisions["bought"], horizon)}
         return PeakState(peak_so_far=float(running[since][steps - since]) if since < steps else 0.0)
+
+    def aimed(self, decisions: Decisions, steps: int, horizon: Horizon) -> PeakEnd | None:
+        """Left free, a day would avoid at some cost a peak that the next day then pays for."""
+        for period, peaks in self._peaks(decisions["bought"], horizon) if self.peak_price else ():
+            if period.start < steps < period.stop:
+                so_far = peaks[: steps - period.start + 1]
+                if not np.isclose(so_far[-1], so_far[0], atol=1e-9):
+                    step = period.start + int(so_far.argmax()) - 1
+                    return PeakEnd(peak_step=step, peak_due=float(so_far[-1]))
+        return None

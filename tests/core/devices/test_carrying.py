@@ -182,3 +182,14 @@ def test_the_peak_is_paid_once_a_month():
     days = rolled({"grid": grid, "load": demand(E, 10)}, 9, 24, time=time)
     assert days.costs == approx([30, *[0] * 6, 30, 0])
     assert days.labels[7] == "2025-11-01"
+
+
+def test_a_day_uses_the_peak_that_its_look_ahead_needs_anyway():
+    # Tomorrow needs 20 kW in any case, so today's 120 kWh are all bought in the cheap half.
+    devices = {
+        "grid": supply(E, [1, 2, 1, 1], peak_price=100),
+        "load": demand(E, [0, 10, 0, 30]),
+        "store": device("battery", capacity=120, charge_limit=10, discharge_limit=10),
+    }
+    devices["store"]["initial_level"] = 0
+    assert Rolled(site_table(devices, 4, 12), 2, 24).costs == approx([1000 + 120, 1000 + 360])
