@@ -145,6 +145,8 @@ def _quality(summary: Summary, money: Money) -> Answer:
     if gap <= _CLOSED_GAP and not money.shows(summary["cost"] - summary["lower_bound"]):
         return Answer(label, "Optimal", "Proven: no schedule costs less.")
     note = f"Proven: no schedule costs less than {money(summary['lower_bound'])}."
+    if (more := summary.get("gap_of_saving")) is not None and money.shows(summary["saving"]):
+        note += f" The saving could be at most {gap_text(more)} larger."
     note += f" {_STOPPED['time_limit']}" if tone else ""
     return Answer(label, f"Within {gap_text(gap)}", note, tone)
 

@@ -69,6 +69,12 @@ class Result:
         return self._number("gap", "inf")
 
     @property
+    def gap_of_saving(self) -> float | None:
+        """How much larger the saving could be, as a fraction; None without a saving or a bound."""
+        share: float | None = self._summary.get("gap_of_saving")
+        return share
+
+    @property
     def rounds(self) -> int:
         """The rounds of the negotiation; 0 for a central solve."""
         return int(self._summary["rounds"])

@@ -24,6 +24,8 @@ from hubpact_settlement.result import Settlement
 FORMAT = 1
 _NOISE = 1e-6
 """Shedding below this share of a hub's largest flow is the solver's rounding."""
+_NO_SAVING = 1e-9
+"""So is a saving below this share of the cost."""
 
 
 def summary_of(solved: Solved) -> Summary:
@@ -31,6 +33,7 @@ def summary_of(solved: Solved) -> Summary:
     cost = fsum(schedule.cost for schedule in solved.together.values())
     alone = [schedule.cost for schedule in solved.alone.values() if schedule]
     alone_cost = fsum(alone) if len(alone) == len(solved.alone) else None
+    saving = None if alone_cost is None else alone_cost - cost
     # The solver's tolerance can leave a tight bound a hair above the checker's cost.
     lower_bound = min(agreement.lower_bound, cost)
     summary = {
@@ -43,7 +46,8 @@ def summary_of(solved: Solved) -> Summary:
         "gap": relative_gap(cost, lower_bound),
         "rounds": agreement.rounds,
         "alone_cost": alone_cost,
-        "saving": None if alone_cost is None else alone_cost - cost,
+        "saving": saving,
+        "gap_of_saving": _gap_of_saving(cost, lower_bound, saving),
         "time": {"steps": case.time.steps, "step_hours": case.time.step_hours},
         "periods": _periods(case),
         "hubs": {hub: _hub(solved, hub) for hub in agreement.hubs},
@@ -58,6 +62,13 @@ def summary_of(solved: Solved) -> Summary:
         summary["rings"] = rings
     plain: Summary = to_plain(summary)
     return plain
+
+
+def _gap_of_saving(cost: float, lower_bound: float, saving: float | None) -> float | None:
+    """The most by which a better schedule could raise the saving, as a fraction of it."""
+    if saving is None or saving <= _NO_SAVING * abs(cost):
+        return None
+    return (cost - lower_bound) / saving
 
 
 def to_plain(value: Any) -> Any:

@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -10,10 +11,12 @@ from hubpact import load_case
 from hubpact.cli._summary import print_summary
 from hubpact.cli.init import init
 from hubpact.report import answers
+from hubpact.result import Result
 from hubpact.terminal import ProgressDisplay
 from hubpact_coordinator.agreement import Progress
 from hubpact_core.errors import InputError
 from hubpact_settlement.result import Progress as SettlementProgress
+from support.kit import solve
 
 
 def show_progress(enabled=True):
@@ -64,6 +67,34 @@ def test_the_summary_answers_an_owners_questions(result, capsys):
         "report.html",
     ):
         assert answer in said
+
+
+def proven_to(table, bound):
+    solved = solve(table, "central")
+    agreement = replace(solved.agreement, lower_bound=bound)
+    return Result.of(replace(solved, agreement=agreement), {}, {})
+
+
+def test_the_gap_is_also_told_as_a_share_of_the_saving(pair, capsys):
+    # The plan costs 35 and saves 100, so a bound of 28 leaves 7 to gain.
+    result = proven_to(pair(), 28)
+    assert (result.gap, result.gap_of_saving) == pytest.approx((0.2, 0.07))
+    print_summary(result)
+    told = "The saving could be at most 7.00% larger."
+    assert told in " ".join(capsys.readouterr().out.split())
+    assert told in result.to_html()
+
+
+@pytest.mark.parametrize("lacking", ["saving", "cost alone", "bound"])
+def test_no_share_of_the_saving_is_told_where_a_figure_is_lacking(pair, lacking):
+    table = pair()
+    if lacking == "saving":
+        table["hubs"]["seller"]["devices"]["grid"]["buy_price"] = 9
+    if lacking == "cost alone":
+        del table["hubs"]["buyer"]["devices"]["power"]["shed_cost"]
+    result = proven_to(table, float("-inf") if lacking == "bound" else 28)
+    assert result.summary["gap_of_saving"] is result.gap_of_saving is None
+    assert "saving" not in answers.answers(result.summary)[3].note
 
 
 def test_names_neither_steer_the_terminal_nor_fail_in_ascii(odd_result, monkeypatch):
