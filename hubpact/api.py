@@ -6,6 +6,7 @@ Nothing heavy is imported at the top, so that the services' processes start whil
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -35,6 +36,7 @@ def run(
     settle_error: float | None = None,
     max_coalitions: int | None = None,
     seed: int = 0,
+    settle_stop: Sequence[int] | None = None,
     nearest: bool = False,
     processes: int | None = None,
     delay: float = 0.0,
@@ -57,6 +59,7 @@ def run(
         settle_error: Sampling stops at this error, as a fraction of the mean saving.
         max_coalitions: The most coalitions to value.
         seed: The seed of the random sample of coalitions.
+        settle_stop: To repeat bills that the clock cut short, the numbers that their result names.
         nearest: Whether a state outside its limits, or a target that cannot be reached, gives the
             nearest possible plan and a warning, instead of an error.
         processes: How many processes the hubs share. By default, up to 32 hubs have one each.
@@ -80,6 +83,7 @@ def run(
         settle_error=settle_error,
         max_coalitions=max_coalitions,
         seed=seed,
+        settle_stop=settle_stop,
         processes=processes,
         delay=delay,
         workers=workers,

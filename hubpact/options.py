@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Literal
@@ -29,6 +30,7 @@ class Options:
     settle_error: float | None = None
     max_coalitions: int | None = None
     seed: int = 0
+    settle_stop: Sequence[int] | None = None
     processes: int | None = None
     delay: float = 0.0
     workers: int | None = None
@@ -63,6 +65,12 @@ class Options:
             ("settle_error", number(self.settle_error), fraction),
             ("max_coalitions", number(self.max_coalitions, 1, Integral), count),
             ("seed", self.seed is not None and number(self.seed, 0, Integral), "Give 0 or more."),
+            (
+                "settle_stop",
+                isinstance(stops := self.settle_stop or (), list | tuple)
+                and all(stop and number(stop, 1, Integral) for stop in stops),
+                "Give the list of numbers that the earlier result names.",
+            ),
             ("processes", number(self.processes, 1, Integral), count),
             ("processes", self.uses_services or self.processes is None, services),
             ("delay", number(self.delay) and (self.delay or 0) <= 60, "Give 0 to 60 seconds."),
@@ -99,6 +107,7 @@ class Options:
             method=self.settle_method,
             max_coalitions=self.max_coalitions,
             seed=self.seed,
+            stops=tuple(self.settle_stop or ()),
         )
         # From the size alone, not the clock, so that a repeated run gives the same bills.
         steps = 24 / case.time.step_hours if rolling else len(periods_of(case)) * case.time.steps

@@ -53,6 +53,13 @@ MaxCoalitions = Annotated[
 Seed = Annotated[
     int, typer.Option(help="Of the sample of coalitions.", rich_help_panel=_SETTLEMENT)
 ]
+SettleStop = Annotated[
+    list[int] | None,
+    typer.Option(
+        help="Repeat bills that the clock cut short. Their result names the numbers to give.",
+        rich_help_panel=_SETTLEMENT,
+    ),
+]
 ProcessCount = Annotated[
     int | None,
     typer.Option(

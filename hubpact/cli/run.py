@@ -25,6 +25,7 @@ def run(
     settle_error: flags.SettleError = None,
     max_coalitions: flags.MaxCoalitions = None,
     seed: flags.Seed = 0,
+    settle_stop: flags.SettleStop = None,
     nearest: Annotated[
         bool,
         typer.Option(
@@ -68,6 +69,7 @@ def run(
         settle_error=settle_error,
         max_coalitions=max_coalitions,
         seed=seed,
+        settle_stop=settle_stop,
         nearest=nearest,
         processes=processes,
         delay=delay,

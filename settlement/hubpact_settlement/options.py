@@ -40,6 +40,9 @@ class SettleOptions:
     """Sampling stops once every interval is within this fraction of the mean saving."""
     confidence: float = 0.95
     seed: int = 0
+    stops: tuple[int, ...] = ()
+    """How many coalitions were known each time that the clock stopped an earlier run's valuing.
+    Given these, the valuing stops at the same places, and the clock decides nothing."""
 
     def __post_init__(self) -> None:
         most = self.max_coalitions

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class _Shares:
     bills: Floats
     interval: tuple[Floats, Floats] | None = None
     emissions: dict[str, Floats] = field(default_factory=dict)
+    stops: tuple[int, ...] = ()
+    """Where the clock stopped the valuing."""
 
 
 def settle(
@@ -67,10 +69,12 @@ def settle(
         return _settlement(table, options, _Shares(method, reason, _direct(table, options.rule)))
     sample = sample_shapley(survey, reason)
     if table.complete:
-        return _settlement(table, options, _exact(table, "shapley", "the sample held them all"))
-    interval = (sample.bills - sample.margins, sample.bills + sample.margins)
-    shares = _Shares(method, f"{reason}; {sample.ending}", sample.bills, interval, sample.emissions)
-    return _settlement(table, options, shares)
+        shares = _exact(table, "shapley", "the sample held them all")
+    else:
+        interval = (sample.bills - sample.margins, sample.bills + sample.margins)
+        reason = f"{reason}; {sample.ending}"
+        shares = _Shares(method, reason, sample.bills, interval, sample.emissions)
+    return _settlement(table, options, replace(shares, stops=tuple(survey.stops)))
 
 
 def _exact(table: CostTable, rule: str, reason: str) -> _Shares:
@@ -132,7 +136,7 @@ def _settlement(table: CostTable, options: SettleOptions, shares: _Shares) -> Se
         },
         coalitions=table.listing(),
         core=judge(table, bills),
-        notes=_notes(table, shares.bills),
+        notes=_notes(table, shares.bills) + _how_to_repeat(shares.stops),
     )
 
 
@@ -165,3 +169,13 @@ def _notes(table: CostTable, raw_bills: Floats) -> tuple[str, ...]:
         names = ", ".join(hub for hub, held in zip(table.hubs, above, strict=True) if held)
         return (f"Held at the cost alone, with the rest shared by the others: {names}.",)
     return ()
+
+
+def _how_to_repeat(stops: tuple[int, ...]) -> tuple[str, ...]:
+    if not stops:
+        return ()
+    flags = " ".join(f"--settle-stop {stop}" for stop in stops)
+    return (
+        "The clock cut short the valuing of coalitions, so another run may give other bills. "
+        f"If these came from hubpact run, add {flags} to that command to repeat them.",
+    )

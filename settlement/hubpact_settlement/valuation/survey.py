@@ -32,6 +32,8 @@ class Survey:
         self.table, self.options, self._progress = table, options, progress
         self._started = time.monotonic()
         self._members = 0
+        self.stops: list[int] = []
+        """How many coalitions were known at each stop. As `options.stops` they repeat this run."""
 
     def value_all(self, reason: str, *, may_give_up: bool) -> bool:
         """Value every coalition, unless the measured pace would overrun the budget."""
@@ -41,7 +43,8 @@ class Survey:
             self._tell("exact", reason, len(left), self._pace * members)
             if not left:
                 return True
-            if may_give_up and self._overruns(members):
+            if may_give_up and self._gives_up(members):
+                self.stops.append(len(self.table.values))
                 return False
             members -= self._ask(self._take(left))
 
@@ -56,6 +59,7 @@ class Survey:
             in_time = self._in_time(batch)
             self._ask(in_time, quoted=True)
             if in_time != batch:
+                self.stops.append(len(self.table.values))
                 self._tell("sampled", reason, 0, 0.0)
                 return False
         seconds = min(self._pace * later_members, self._seconds_to_value)
@@ -74,18 +78,29 @@ class Survey:
     def _pace(self) -> float:
         return self._seconds / self._members if self._members else self.options.member_seconds
 
-    def _overruns(self, members: int) -> bool:
+    @property
+    def _until_stop(self) -> float:
+        """The coalitions that remain before the next of the stops that were asked for."""
+        ahead = self.options.stops[len(self.stops) :]
+        return ahead[0] - len(self.table.values) if ahead else math.inf
+
+    def _gives_up(self, members: int) -> bool:
         """The first batches pay for cold starts, so an early forecast must be far off to count."""
+        if self.options.stops:
+            return self._until_stop <= 0
         spent = self._seconds / self.options.budget
         forecast = spent + self._pace * members / self.options.budget
         return spent > 0.1 and forecast > max(2 - 2 * spent, 1.1)
 
     def _in_time(self, batch: list[int]) -> list[int]:
         """As much of the batch as will end in time, or as any estimate needs."""
-        room = self._seconds_to_value / (_CAUTION * self._pace) if self._pace else math.inf
-        fitting = sum(members <= room for members in accumulate(map(int.bit_count, batch)))
+        if self.options.stops:
+            fitting = int(min(self._until_stop, len(batch)))
+        else:
+            most = self._seconds_to_value / (_CAUTION * self._pace) if self._pace else math.inf
+            fitting = sum(members <= most for members in accumulate(map(int.bit_count, batch)))
         needed = len(self.table.hubs) + 1 + LEAST_SAMPLES - len(self.table.values)
-        return batch[: max(fitting, needed)]
+        return batch[: max(fitting, needed, 0)]
 
     def _new(self, coalitions: Iterable[int]) -> deque[int]:
         return deque(each for each in coalitions if each not in self.table.values)

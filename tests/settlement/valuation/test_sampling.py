@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -71,7 +72,7 @@ def test_the_seed_decides_the_questions():
         for run, seed in zip(runs, (1, 1, 2), strict=True)
     ]
     assert runs[0][1].asked == runs[1][1].asked != runs[2][1].asked
-    assert results[0] == results[1]
+    assert results[0] == results[1] and not results[0].notes
 
 
 def test_a_loose_target_stops_early():
@@ -139,6 +140,33 @@ def test_all_coalitions_are_given_up_only_if_they_would_overrun(
     now = clock(monkeypatch, valuer, member_seconds)
     assert settle(outcome, valuer).method == method
     assert now() <= 300
+
+
+@pytest.mark.parametrize(
+    ("hubs", "member_seconds", "stops"), [(10, 0.08, 2), (30, 0.5, 1), (30, 100, 1)]
+)
+def test_bills_that_the_clock_cut_short_say_how_to_repeat_them(
+    monkeypatch, hubs, member_seconds, stops
+):
+    def settled(pace, **options):
+        outcome, valuer = market(hubs, 0)
+        clock(monkeypatch, valuer, pace)
+        return settle(outcome, valuer, SettleOptions(**options)), valuer.asked
+
+    first, asked = settled(member_seconds)
+    named = tuple(map(int, re.findall(r"--settle-stop (\d+)", first.notes[-1])))
+    assert len(named) == stops
+    for pace in (1e-6, 1000):
+        assert settled(pace, stops=named) == (first, asked)
+
+
+def test_a_table_that_was_given_up_is_repeated_though_the_sample_ended_by_itself(monkeypatch):
+    outcome, valuer = market(10, 0)
+    clock(monkeypatch, valuer, 0.08)
+    first = settle(outcome, valuer, SettleOptions(target_error=0.5))
+    (stop,) = re.findall(r"--settle-stop (\d+)", first.notes[-1])
+    clock(monkeypatch, valuer, 1e-6)
+    assert settle(outcome, valuer, SettleOptions(target_error=0.5, stops=(int(stop),))) == first
 
 
 def test_the_exact_method_ignores_the_clock(monkeypatch):
