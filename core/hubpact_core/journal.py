@@ -40,25 +40,33 @@ class Journal:
         with self._transaction() as entries:
             return [value for (value,) in entries.execute(query, (prefix, prefix + "~"))]
 
+    def last(self, first: str, final: str) -> bytes | None:
+        """The entry with the last name from `first` to `final`."""
+        query = "SELECT value FROM entries WHERE name BETWEEN ? AND ? ORDER BY name DESC LIMIT 1"
+        with self._transaction() as entries:
+            row = entries.execute(query, (first, final)).fetchone()
+        return row and bytes(row[0])
+
     def put(self, values: Mapping[str, bytes | str]) -> None:
         rows = [(k, v.encode() if isinstance(v, str) else v) for k, v in values.items()]
         with self._transaction() as entries:
             entries.executemany("INSERT OR REPLACE INTO entries VALUES (?, ?)", rows)
 
-    def forget(self, prefix: str) -> None:
+    def forget(self, prefix: str, until: str = "~") -> None:
+        """Remove the entries whose names begin with `prefix` and go on no later than `until`."""
         with self._transaction() as entries:
-            entries.execute(
-                "DELETE FROM entries WHERE name BETWEEN ? AND ?", (prefix, prefix + "~")
-            )
+            query = "DELETE FROM entries WHERE name BETWEEN ? AND ?"
+            entries.execute(query, (prefix, prefix + until))
 
     def rewind(self, days: int) -> None:
         """Forget all but the first `days` days, so that the party does the others again."""
         with self._transaction() as entries:
             query = "DELETE FROM entries WHERE name BETWEEN ? AND 'day ~'"
             entries.execute(query, (f"day {days:05}",))
+            entries.execute("DELETE FROM entries WHERE name = 'last joint plan'")
             entries.execute(
                 "UPDATE entries SET value = ? "
-                "WHERE name = 'days done' AND CAST(value AS INTEGER) > ?",
+                "WHERE name LIKE 'days %' AND CAST(value AS INTEGER) > ?",
                 (str(days).encode(), days),
             )
 

@@ -39,7 +39,16 @@ _PANELS = {
         "reproduce",
         "generate",
     ),
-    "Deployment": ("deploy", "keys", "hub", "coordinator", "settlement", "status", "statements"),
+    "Deployment": (
+        "deploy",
+        "keys",
+        "members",
+        "hub",
+        "coordinator",
+        "settlement",
+        "status",
+        "statements",
+    ),
 }
 _INTERRUPTED = 130
 

@@ -17,21 +17,28 @@ def keys(
         bool,
         typer.Option("--signing", help="For settlement: print the key that checks its statements."),
     ] = False,
+    rotate: Annotated[
+        bool, typer.Option("--rotate", help="Replace the key. Its service need not be stopped.")
+    ] = False,
 ) -> None:
     """Make a secret key unless the file exists, and print its public key."""
     from hubpact_core.wire.keys import KeyPair
 
     file = file / "secret.key" if file.is_dir() else file
     if signing:
-        from hubpact.deployment.statements import SIGNING_KEY
-        from hubpact_core.wire.signatures import Signer, signing_key
+        from hubpact.deployment.statements import SIGNING_KEY, signing_key_of
+        from hubpact_core.wire.signatures import Signer
 
-        kept = file if file.name == SIGNING_KEY else file.parent / "out" / SIGNING_KEY
-        print(
-            Signer(KeyPair.load(kept) if kept.exists() else signing_key(KeyPair.load(file))).public
-        )
+        key = KeyPair.load(file)
+        if file.name != SIGNING_KEY:
+            key = signing_key_of(file.parent / "out", key, file.parent)
+        print(Signer(key).public)
         return
-    if not file.exists():
+    if rotate:
+        from hubpact.deployment.members import rotate_key
+
+        print(rotate_key(file), file=sys.stderr)
+    elif not file.exists():
         KeyPair.new().save(file)
         print(f"Made {file}. Keep it on this machine, and send only this line:", file=sys.stderr)
     print(KeyPair.load(file).public.hex())

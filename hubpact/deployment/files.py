@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from hubpact.deployment import rotation
 from hubpact.deployment.statements import KEYS_FILE, RULE_FILE, Inspector
 from hubpact.options import Options
 from hubpact_core.case.days import Rolling
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.source import HubSource, open_case
+from hubpact_core.case.timetable import number_of
 from hubpact_core.case.toml import read_toml
 from hubpact_core.case.validation import validated
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.protocol.calls import COORDINATOR, SETTLEMENT, Party
 from hubpact_core.protocol.link import Dialling
-from hubpact_core.protocol.switchboard import Listening
 from hubpact_core.table import Table
 from hubpact_core.wire.keys import KeyPair, parse_key
 from hubpact_core.wire.sockets import is_loopback, parse_address
 from hubpact_settlement.options import SettleOptions
 
 FILE_NAME = "service.toml"
+FIRST_DAY_FILE = "first-day"
+"""Beside a hub's service file: the day to plan alone if the coordinator is never reached."""
 DEFAULT_ADDRESS = "127.0.0.1:7450"
 
 
@@ -43,6 +47,8 @@ def reachable(text: str) -> str:
 
 Seconds = Annotated[float, Field(gt=0)]
 PublicKey = Annotated[str, AfterValidator(lambda text: parse_key(text).hex())]
+Label = Annotated[str, BeforeValidator(str)]
+"""A day's, which TOML may have read as a date."""
 
 
 class ServiceKeys(Table):
@@ -89,6 +95,10 @@ class CoordinatorKeys(ServiceKeys):
     """Whether a settlement service takes part."""
     settlement_key: PublicKey | None = None
     hub_keys: dict[str, PublicKey] = Field(default_factory=dict)
+    joins: dict[str, Label] = Field(default_factory=dict)
+    """The first day of each hub that has not been a member from the start."""
+    leaves: dict[str, Label] = Field(default_factory=dict)
+    """The first day without each of these hubs."""
 
 
 Keys = TypeVar("Keys", bound=ServiceKeys)
@@ -141,7 +151,9 @@ def _table(path: Path) -> tuple[Path, dict[str, Any]]:
     return path, table
 
 
-def dialling(file: ServiceFile[HubKeys] | ServiceFile[SettlementKeys]) -> Dialling:
+def dialling(
+    file: ServiceFile[HubKeys] | ServiceFile[SettlementKeys], out: Path | None = None
+) -> Dialling:
     keys = file.keys
     if keys.no_keys and not is_loopback(keys.coordinator):
         message = f"{keys.coordinator} is beyond loopback, and there are no keys"
@@ -149,8 +161,25 @@ def dialling(file: ServiceFile[HubKeys] | ServiceFile[SettlementKeys]) -> Dialli
     if keys.coordinator_key is None and not keys.no_keys:
         remedy = "Ask the coordinator's owner for what `hubpact keys` prints."
         raise InputError(file.fault("coordinator_key", "is missing", remedy))
-    theirs = parse_key(keys.coordinator_key) if keys.coordinator_key else None
-    return Dialling(keys.coordinator, file.secret(), theirs, keys.patience)
+    if (own := file.secret()) is None or (given := keys.coordinator_key) is None:
+        return Dialling(keys.coordinator, None, None, keys.patience)
+
+    def configured() -> bytes:
+        with suppress(InputError, KeyError, TypeError, ValueError):
+            return parse_key(read_toml(file.path)["coordinator_key"])
+        return parse_key(given)
+
+    ring = rotation.PartyKeys(file.beside(keys.key), out or file.beside("out"), configured)
+    return Dialling(keys.coordinator, own, ring.coordinators()[0], keys.patience, keyring=ring)
+
+
+def first_day(file: ServiceFile[HubKeys], case: PublicCase) -> int | None:
+    if not (noted := file.beside(FIRST_DAY_FILE)).exists():
+        return None
+    try:
+        return number_of(case, noted.read_text("utf-8-sig").strip())
+    except ValueError as error:
+        raise InputError(Problem(str(noted), "", str(error), "Correct or delete it.")) from None
 
 
 def hub_source(file: ServiceFile[HubKeys], case: PublicCase) -> HubSource:
@@ -186,41 +215,21 @@ def sharing_rule(file: ServiceFile[SettlementKeys], case: PublicCase) -> SettleO
     return rule
 
 
-def listening(file: ServiceFile[CoordinatorKeys], case: PublicCase) -> Listening:
-    """With the allow-list: a key for every party, and no key for two."""
-    keys, own = file.keys, file.secret()
-    if own is None:
-        return Listening(keys.listen, None, {})
-    listed = {f"hub_keys.{hub}": (Party("hub", hub), keys.hub_keys.get(hub)) for hub in case.hubs}
-    if keys.settlement:
-        listed["settlement_key"] = SETTLEMENT, keys.settlement_key
-    problems = [
-        file.fault(f"hub_keys.{hub}", "is no hub of the case", "Remove it, or add the hub.")
-        for hub in keys.hub_keys
-        if hub not in case.hubs
-    ]
-    allowed = {own.public: COORDINATOR}
-    for place, (party, key) in listed.items():
-        if key is None:
-            problems.append(file.fault(place, "is missing", "Add what `hubpact keys` printed."))
-        elif (holder := allowed.setdefault(parse_key(key), party)) != party:
-            problems.append(file.fault(place, f"is the key of {holder} too", "Give each its own."))
-    if problems:
-        raise InputError(problems)
-    return Listening(keys.listen, own, allowed)
-
-
-def enquirer(path: Path, flags: Mapping[str, Any]) -> tuple[Dialling, Party]:
+def enquirer(
+    path: Path, flags: Mapping[str, Any], out: Path | None = None
+) -> tuple[Dialling, Party]:
     """How the party of any service file reaches the coordinator."""
     role = _table(path)[1]["role"]
     if role == "hub":
         hub = read(path, HubKeys, flags)
-        return dialling(hub), Party("hub", hub.keys.name)
+        return dialling(hub, out), Party("hub", hub.keys.name)
     if role == "settlement":
-        return dialling(read(path, SettlementKeys, flags)), SETTLEMENT
+        return dialling(read(path, SettlementKeys, flags), out), SETTLEMENT
     file = read(
         path, CoordinatorKeys, {**flags, "coordinator": None, "listen": flags["coordinator"]}
     )
-    (host, port), own = parse_address(file.keys.listen), file.secret()
+    (host, port), keys = parse_address(file.keys.listen), file.keys
+    out = out or file.beside("out")
+    own = None if keys.no_keys else rotation.key_in_use(file.beside(keys.key), out)
     host = {"*": "127.0.0.1", "0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(host, host)
     return Dialling(f"{host}:{port}", own, own.public if own else None), COORDINATOR

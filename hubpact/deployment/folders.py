@@ -16,14 +16,16 @@ import tomli_w
 
 from hubpact.deployment import systemd
 from hubpact.deployment.compose import IMAGE_USER, compose_file
-from hubpact.deployment.files import DEFAULT_ADDRESS, FILE_NAME, reachable
-from hubpact.deployment.private import Files, plain_table, private_files
+from hubpact.deployment.files import DEFAULT_ADDRESS, FILE_NAME, FIRST_DAY_FILE, reachable
+from hubpact.deployment.private import Files, newcomer_files, plain_table, private_files
 from hubpact.deployment.statements import KEYS_FILE, RULE_FILE, keys_file
 from hubpact.launch.local import opened
 from hubpact.options import Options
 from hubpact.result.folder import check_folder
 from hubpact_core.case.days import Rolling, days_of
 from hubpact_core.case.public import PublicCase
+from hubpact_core.case.source import HubSource
+from hubpact_core.case.timetable import label_at, number_of
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.protocol.calls import COORDINATOR, SETTLEMENT, Day, Party
 from hubpact_core.wire.keys import KeyPair, parse_key
@@ -43,10 +45,7 @@ class Wishes:
 def write_deployment(case: Path, out: Path, wishes: Wishes) -> dict[Party, Path]:
     """Each party's folder. `out` is written whole or not at all, and keys are never replaced."""
     wishes.options.check()
-    check_folder(out)
-    if out.exists() and any(out.iterdir()):
-        remedy = "It may hold keys and books: choose a new folder."
-        raise InputError(Problem(str(out), "", "is not empty", remedy))
+    _check_new(out)
     source = opened(case)
     public = source.public.model_copy(update={"settle": wishes.options.under(source.public).settle})
     settles = wishes.options.rule(public) is not None
@@ -58,7 +57,8 @@ def write_deployment(case: Path, out: Path, wishes: Wishes) -> dict[Party, Path]
     span = Day(0, 0, max(last.first + last.steps, public.time.steps), 0, last.rolling)
     private = private_files(source, span, {party.name for party in given})
     folders, shared = _folder_names(parties), _public_files(public)
-    for_hubs = {KEYS_FILE: keys_file(secrets[SETTLEMENT])} if SETTLEMENT in secrets else {}
+    trusted = {KEYS_FILE: keys_file(secrets[SETTLEMENT])} if SETTLEMENT in secrets else {}
+    for_hubs = {FIRST_DAY_FILE: f"{label_at(public, 0)}\n".encode()} if wishes.rolling else {}
     if source.public.settle is None:
         for_hubs |= _public_files(source.public) | {RULE_FILE: f"{public.settle}\n".encode()}
 
@@ -67,6 +67,7 @@ def write_deployment(case: Path, out: Path, wishes: Wishes) -> dict[Party, Path]
         for party, name in folders.items():
             service = {FILE_NAME: tomli_w.dumps(_service(party, keys, wishes)).encode()}
             files = shared | service | private.get(party.name, {})
+            files |= trusted if party != SETTLEMENT else {}
             files |= for_hubs if party.role == "hub" else {}
             _write_party(Path(work, name), files, secrets.get(party))
             systemd.write_unit(Path(work, systemd.FOLDER), out / name, party.role, _user())
@@ -77,6 +78,41 @@ def write_deployment(case: Path, out: Path, wishes: Wishes) -> dict[Party, Path]
         for each in Path(work).iterdir():
             shutil.move(each, out)
     return {party: out / name for party, name in folders.items()}
+
+
+def write_newcomer(
+    out: Path,
+    name: str,
+    case: PublicCase,
+    first_day: str,
+    service: Mapping[str, str],
+    hub_file: Path | None,
+    secret: KeyPair | None,
+    coordinators: Path,
+) -> None:
+    """The folder of a hub that joins, whole or not at all. `service` has its own keys."""
+    _check_new(out)
+    table = {"format": 1, "role": "hub", "name": name, **service}
+    files = _public_files(case) | {FILE_NAME: tomli_w.dumps(table).encode()}
+    files[FIRST_DAY_FILE] = f"{first_day}\n".encode()
+    if (trusted := coordinators / KEYS_FILE).exists():
+        files[KEYS_FILE] = trusted.read_bytes()
+    if hub_file:
+        source = HubSource(name, hub_file, nearest=True)
+        files |= newcomer_files(source, case, number_of(case, first_day))
+    out.absolute().parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".hubpact-", dir=out.absolute().parent) as work:
+        _write_party(Path(work, "hub"), files, secret)
+        if out.exists():
+            out.rmdir()
+        Path(work, "hub").rename(out)
+
+
+def _check_new(out: Path) -> None:
+    check_folder(out)
+    if out.exists() and any(out.iterdir()):
+        remedy = "It may hold keys and books: choose a new folder."
+        raise InputError(Problem(str(out), "", "is not empty", remedy))
 
 
 def _given_keys(parties: Iterable[Party], wishes: Wishes) -> dict[Party, str]:

@@ -26,7 +26,7 @@ class Watch:
         return files.enquirer(self.file, self.flags)[1]
 
     def status(self) -> Status:
-        line, party = files.enquirer(self.file, self.flags)
+        line, party = files.enquirer(self.file, self.flags, self.out)
         return enquire(replace(line, patience=self.timeout), party)
 
     def troubles(self, status: Status) -> list[str]:

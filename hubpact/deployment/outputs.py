@@ -11,7 +11,7 @@ from hubpact.result.folder import replace_files
 from hubpact.result.summary import FORMAT, account_of, to_plain
 from hubpact.result.tables import hub_tables, tables_of
 from hubpact.table import Table, length, to_csv
-from hubpact_agents.record import HubDay
+from hubpact_agents.record import AnyDay, HubDay
 from hubpact_coordinator.service.record import AgreedDay
 from hubpact_core.case.days import case_on, label_of
 from hubpact_core.case.public import PublicCase
@@ -32,27 +32,36 @@ def _files(
     return files | {name: f"{text}\n".encode()}
 
 
-def write_hub(inspector: Inspector, case: PublicCase, record: HubDay) -> None:
+def write_hub(inspector: Inspector, name: str, case: PublicCase, record: AnyDay) -> None:
     """The schedule, and a statement whose money is in exact decimals, as text."""
-    hub, hours = record.schedule.hub, case.time.step_hours
-    tables = hub_tables(case_on(case, record.day), {hub: record.schedule}, {hub: record.alone})
     folder, label = folder_of(inspector.out, case, record.day), label_of(case, record.day)
-    day = Filed(hub=hub, day=label, currency=case.currency)
+    day = Filed(hub=name, day=label, currency=case.currency)
     filed = inspector.filed(folder / FILE_NAME, day, record.statement)
-    statement = {
-        "hub": hub,
+    statement: dict[str, object] = {
+        "hub": name,
         "day": label,
         "standing": record.standing,
         "final": bool(record.plan),
         "plan": record.plan or None,
+        "missed": record.missed or None,
         "currency": case.currency,
-        "operating_cost": record.schedule.cost,
-        "alone_cost": record.alone.cost if record.alone else None,
+        "operating_cost": None,
+        "alone_cost": None,
         "settlement": None,
         **filed.model_dump(include={"settlement", "corrected", "refused"}, exclude_defaults=True),
-        **account_of(record.schedule, hours),
-        "inputs": record.inputs,
     }
+    tables = {}
+    if isinstance(record, HubDay):
+        tables = hub_tables(
+            case_on(case, record.day), {name: record.schedule}, {name: record.alone}
+        )
+        statement |= {
+            "operating_cost": record.schedule.cost,
+            "alone_cost": record.alone.cost if record.alone else None,
+            **account_of(record.schedule, case.time.step_hours),
+            "inputs": record.inputs,
+            "forecast_of": record.forecast_of or None,
+        }
     files = _files(tables, FILE_NAME, statement)
     stale = {f"{title}.csv" for title in tables} - files.keys()
     replace_files(folder, files, stale)
@@ -60,15 +69,17 @@ def write_hub(inspector: Inspector, case: PublicCase, record: HubDay) -> None:
 
 def write_coordinator(out: Path, case: PublicCase, record: AgreedDay) -> None:
     agreement = record.agreement
-    hubs = {}
+    hubs: dict[str, dict[str, float | None]] = {}
     for hub, alone in agreement.alone.items():
-        costs: dict[str, float | None] = {
+        hubs[hub] = {
             "alone_cost": record.alone_costs.get(hub, alone.cost if alone else None),
             "operating_cost": agreement.together[hub].cost,
         }
-        if line := record.statements.get(hub):
-            costs |= {"bill": float(line.bill), "transfer": float(line.transfer)}
-        hubs[hub] = costs
+    for hub, line in record.statements.items():
+        costs = {"alone_cost": float(line.alone_cost), "operating_cost": float(line.operating_cost)}
+        hubs.setdefault(hub, dict(costs)).update(
+            bill=float(line.bill), transfer=float(line.transfer)
+        )
     summary = {
         "day": label_of(case, record.day),
         "currency": case.currency,
@@ -79,9 +90,15 @@ def write_coordinator(out: Path, case: PublicCase, record: AgreedDay) -> None:
         "gap": agreement.gap,
         "rounds": agreement.rounds,
         "absent": record.absent,
+        "causes": record.causes,
         "hubs": hubs,
     }
-    tables = tables_of(Solved(case_on(case, record.day), agreement, {}, {}, None))
+    tables = {}
+    if agreement.hubs:
+        tables = tables_of(Solved(case_on(case, record.day), agreement, {}, {}, None))
+    else:
+        summary |= dict.fromkeys(["cost", "lower_bound", "gap", "rounds"])
+        summary["status"] = "recounted" if record.members else "no_joint_plan"
     replace_files(folder_of(out, case, record.day), _files(tables, "summary.json", summary))
 
 

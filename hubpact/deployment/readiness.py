@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 
 from hubpact.deployment import files
 from hubpact.deployment.health import Watch
+from hubpact.deployment.register import register_of
 from hubpact_agents import record as hub_record
 from hubpact_agents.explain import explain
 from hubpact_agents.measured import measured_file
 from hubpact_agents.rolling import Workday
+from hubpact_agents.standby import opened
 from hubpact_agents.state import Lives
-from hubpact_core.case.days import MOST_DAYS, Rolling, days_of, following, label_of
+from hubpact_core.case.days import Rolling, days_of, following, label_of
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.source import HubSource
+from hubpact_core.case.timetable import number_of
 from hubpact_core.errors import HubpactError, InfeasibleError, InputError, Problem
 from hubpact_core.journal import Journal
 from hubpact_core.protocol.calls import COORDINATOR, SETTLEMENT, Day, Status
@@ -52,9 +54,10 @@ def _coordinator(
 ) -> str:
     case, keys = file.case(), file.keys
     file.options()
-    files.listening(file, case)
+    journal = Journal(out or file.beside("out"))
+    register_of(file, journal.path.parent, strict=not _days_done(journal))
     days = days_of(case, files.rolling(file, case))
-    number = _number(case, label, Journal(out or file.beside("out")), status)
+    number = _number(case, label, journal, status)
     if number >= (status.days if status else len(days)):
         message = f"ends with {label_of(case, days[-1])}, so day {number + 1} will not be planned"
         raise InputError(file.fault("days", message, "Raise it, here or with --days."))
@@ -78,7 +81,10 @@ def _hub(
 ) -> Iterator[str]:
     case, journal = file.case(), Journal(out or file.beside("out"))
     source = files.hub_source(file, case)
-    work = _workday(source, case, journal, _number(case, label, journal, status))
+    number = _number(case, label, journal, status)
+    if label is None:
+        number = max(number, files.first_day(file, case) or 0)
+    work = _workday(source, case, journal, number)
     label = label_of(case, work.day)
     try:
         agent = work.pinned(None)
@@ -101,12 +107,12 @@ def _workday(source: HubSource, case: PublicCase, journal: Journal, number: int)
     if case.seasons or case.typical_days or case.uncertainty:
         return Workday(source, case, days_of(case, None)[0])
     known = min(number, _days_done(journal))
-    last = hub_record.recall(journal, known - 1) if known else None
+    last = hub_record.latest(journal, known)
     day = _day(case, number, last.day.look_ahead * case.time.step_hours if last else 0.0)
-    if last and last.day.rolling and known == number:
+    if last and last.day.rolling and last.day.number == number - 1:
         day = following(last.day, day)
     lives = hub_record.lives_before(journal, known) if last else Lives()
-    return Workday(source, case, day, lives)
+    return opened(source, case, day, lives)
 
 
 def _day(case: PublicCase, number: int, look_ahead: float) -> Day:
@@ -122,14 +128,8 @@ def _number(case: PublicCase, label: str | None, journal: Journal, status: Statu
     """Of the day asked for, or else of the first that both party and coordinator have open."""
     if label is None:
         return max(_days_done(journal), status.day - 1 if status else 0)
-    first = label_of(case, _day(case, 0, 0.0))
     try:
-        if case.time.start is None:
-            number = int(label.removeprefix("day-")) - 1
-        else:
-            number = (date.fromisoformat(label) - date.fromisoformat(first)).days
+        return number_of(case, label)
     except ValueError:
-        number = -1
-    if not 0 <= number < MOST_DAYS:
-        raise InputError(Problem("", "--day", f"cannot be {label!r}", f"Give {first} or later."))
-    return number
+        remedy = f"Give {label_of(case, _day(case, 0, 0.0))} or later."
+        raise InputError(Problem("", "--day", f"cannot be {label!r}", remedy)) from None

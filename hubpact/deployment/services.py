@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hubpact.deployment import files, outputs, statements
-from hubpact_coordinator.service.server import CoordinatorService, Settings
+from hubpact.deployment import files, outputs, rotation, statements
+from hubpact.deployment.register import Registrar
+from hubpact_coordinator.service.server import CoordinatorService, KeyChangeError, Settings
+from hubpact_core.case.timetable import Clock
 from hubpact_core.errors import HubpactError, InputError, Problem
 from hubpact_core.journal import Journal
+from hubpact_core.protocol.link import Dialling
+from hubpact_core.protocol.switchboard import Listening
+from hubpact_core.wire.faults import Faults
 from hubpact_settlement.ledger.store import FILE_NAME, Ledger
 from hubpact_settlement.notary import Notary
 from hubpact_settlement.service import SettlementService
@@ -19,7 +26,24 @@ from hubpact_settlement.service import SettlementService
 _log = logging.getLogger("hubpact.service")
 
 
-def hubs(paths: Sequence[Path], out: Path | None, flags: Mapping[str, Any]) -> None:
+@dataclass(frozen=True)
+class World:
+    """What a fault campaign replaces."""
+
+    clock: Clock = time.time
+    faults: Faults | None = None
+    quiet: float = Dialling.quiet
+
+    def line(self, dialling: Dialling) -> Dialling:
+        return replace(dialling, faults=self.faults, quiet=self.quiet)
+
+
+_REAL = World()
+
+
+def hubs(
+    paths: Sequence[Path], out: Path | None, flags: Mapping[str, Any], world: World = _REAL
+) -> None:
     from hubpact_agents.service import HubService, serve
 
     if len(paths) > 1 and (out or flags["key"]):
@@ -29,17 +53,22 @@ def hubs(paths: Sequence[Path], out: Path | None, flags: Mapping[str, Any]) -> N
     for path in paths:
         file = files.read(path, files.HubKeys, flags)
         case, folder = file.case(), out or file.beside("out")
-        source, line = files.hub_source(file, case), files.dialling(file)
-        publish = partial(outputs.write_hub, files.inspector(file, folder), case)
+        source, first = files.hub_source(file, case), files.first_day(file, case)
+        line = world.line(files.dialling(file, folder))
+        publish = partial(outputs.write_hub, files.inspector(file, folder), source.name, case)
         folders.append(folder)
-        services.append(HubService(source, case, Journal(folder), line, publish))
+        services.append(
+            HubService(source, case, Journal(folder), line, publish, first, world.clock)
+        )
         _log.info("hub %s connects to %s", source.name, line.address)
     serve(services)
     if refused := [line for folder in folders for line in statements.refusals(folder)]:
         raise HubpactError(".\n".join(refused) + ".")
 
 
-def coordinator(path: Path, out: Path | None, flags: Mapping[str, Any]) -> None:
+def coordinator(
+    path: Path, out: Path | None, flags: Mapping[str, Any], world: World = _REAL
+) -> None:
     file = files.read(path, files.CoordinatorKeys, flags)
     keys, case, folder = file.keys, file.case(), out or file.beside("out")
     settings = Settings(
@@ -48,18 +77,32 @@ def coordinator(path: Path, out: Path | None, flags: Mapping[str, Any]) -> None:
         settle=keys.settlement,
         deadline=keys.deadline,
         hours_before=keys.hours_before,
+        clock=world.clock,
     )
     publish = partial(outputs.write_coordinator, folder, case)
-    service = CoordinatorService(case, settings, Journal(folder), publish)
-    service.serve(files.listening(file, case), partial(_log.info, "listening on %s"))
+    journal = Journal(folder)
+    begun = journal.path.exists() and journal.has("day ")
+    while True:
+        registrar = Registrar(file, flags, folder, strict=not begun)
+        listening = Listening(keys.listen, registrar().key, registrar().allowed, world.faults)
+        service = CoordinatorService(case, settings, journal, publish)
+        try:
+            return service.serve(listening, partial(_log.info, "listening on %s"), registrar)
+        except KeyChangeError as change:
+            if change.confirmed:
+                rotation.take_up(file.beside(keys.key), folder, change.confirmed)
+        file, begun = files.read(path, files.CoordinatorKeys, flags), True
 
 
-def settlement(path: Path, out: Path | None, flags: Mapping[str, Any]) -> None:
+def settlement(
+    path: Path, out: Path | None, flags: Mapping[str, Any], world: World = _REAL
+) -> None:
     file = files.read(path, files.SettlementKeys, flags)
-    case, folder, line = file.case(), out or file.beside("out"), files.dialling(file)
+    case, folder = file.case(), out or file.beside("out")
+    line = world.line(files.dialling(file, folder))
     rule = files.sharing_rule(file, case)
     journal, ledger = Journal(folder), Ledger(folder / FILE_NAME)
-    signer = statements.signer_of(folder, line.key) if line.key else None
+    signer = statements.signer_of(folder, line.key, file.path.parent) if line.key else None
     notary = Notary(signer, case, journal, ledger) if signer else None
     publish = partial(outputs.write_settlement, folder, case)
     _log.info("settlement connects to %s", line.address)

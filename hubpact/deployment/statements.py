@@ -52,11 +52,17 @@ class Filed(BaseModel):
             raise InputError(Problem(str(file), "", "cannot be read", "Restore it.")) from None
 
 
-def signer_of(out: Path, secret: KeyPair) -> Signer:
-    """Settlement keeps its first signing key, so that it outlasts a rotation of the secret key."""
-    if not (file := out / SIGNING_KEY).exists():
-        signing_key(secret).save(file)
-    return Signer(KeyPair.load(file))
+def signing_key_of(out: Path, secret: KeyPair, folder: Path | None = None) -> KeyPair:
+    """The first one, which outlasts the secret key. A rotation leaves a copy in the `folder`."""
+    kept = (each / SIGNING_KEY for each in (out, folder) if each)
+    return next((KeyPair.load(file) for file in kept if file.exists()), None) or signing_key(secret)
+
+
+def signer_of(out: Path, secret: KeyPair, folder: Path | None = None) -> Signer:
+    key = signing_key_of(out, secret, folder)
+    if not (out / SIGNING_KEY).exists():
+        key.save(out / SIGNING_KEY)
+    return Signer(key)
 
 
 def keys_file(secret: KeyPair) -> bytes:

@@ -25,7 +25,6 @@ from hubpact_core.protocol.calls import COORDINATOR, SETTLEMENT, Party
 from hubpact_core.protocol.link import Dialling
 from hubpact_core.protocol.party import merged
 from hubpact_core.protocol.switchboard import Listening
-from hubpact_core.wire.faults import Faults
 from hubpact_core.wire.keys import KeyPair
 from hubpact_planner.solved import Solved
 from hubpact_settlement import service as settlement_service
@@ -48,7 +47,6 @@ class Layout:
     durable: bool = False
     processes: int | None = None
     """How many processes the hubs share."""
-    faults: Faults | None = None
 
     def journal(self, party: Party) -> Journal:
         name = f"{party.role}-{digest(party.name)}" if party.name else party.role
@@ -101,14 +99,6 @@ class Stack:
         if self._errors:
             raise self._failure()
 
-    def stop(self) -> None:
-        """End whatever still runs, so that the processes can serve another stack."""
-        self._errors.setdefault("", HubpactError("stopped"))
-        for name in self.running:
-            self.processes.kill(name)
-        while self.running and self._take({}, _REPORT_SECONDS):
-            pass
-
     def solved(self, number: int) -> tuple[Solved, dict[str, str]]:
         """A closed day and the hashes of its files, from the journals."""
         agreed = coordinator_record.recall(self.journal(COORDINATOR), number)
@@ -131,7 +121,7 @@ class Stack:
 
     def _coordinator(self, address: str) -> Callable[..., None]:
         allowed = {key.public: party for party, key in self._keys.items()}
-        listening = Listening(address, self._keys[COORDINATOR], allowed, self.layout.faults)
+        listening = Listening(address, self._keys[COORDINATOR], allowed)
         journal = self.journal(COORDINATOR)
         return partial(jobs.coordinator, self.source.public, self.settings, journal, listening)
 
@@ -140,7 +130,7 @@ class Stack:
         patience = 2 * self.settings.deadline
 
         def place(party: Party) -> tuple[Journal, Dialling]:
-            line = Dialling(address, self._keys[party], public, patience, self.layout.faults)
+            line = Dialling(address, self._keys[party], public, patience)
             return self.journal(party), line
 
         self._address, self._jobs["coordinator"] = address, self._coordinator(address)
@@ -188,11 +178,8 @@ class Stack:
             self.closed = len(self.days)
         elif status != 0 and not self._errors:
             self.restarts[name] += 1
-            if self.restarts[name] <= _MOST_RESTARTS or self.layout.faults:
-                if not self.layout.faults:
-                    logging.getLogger("hubpact").warning(
-                        "The %s process died: restarting it.", name
-                    )
+            if self.restarts[name] <= _MOST_RESTARTS:
+                logging.getLogger("hubpact").warning("The %s process died: restarting it.", name)
                 self._start(name, self._jobs[name])
             else:
                 reason = f"The {name} process keeps dying (status {status}). Is memory short?"

@@ -90,7 +90,10 @@ def _check_targets(folder: Path, names: Collection[str], inputs: Iterable[str]) 
 
 
 def replace_files(folder: Path, files: Mapping[str, bytes], stale: Collection[str] = ()) -> None:
-    """Put all of `files` in place and remove `stale`, or leave the folder as it was."""
+    """Put all of `files` in place and remove `stale`, or leave the folder as it was.
+
+    A reader finds each file whole at any moment, in its old form or its new one.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     work = Path(tempfile.mkdtemp(prefix=".hubpact-", dir=folder))
     new, old = work / "new", work / "old"
@@ -105,7 +108,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes], stale: Collection[st
     try:
         for name in [*stale, *files]:
             if os.path.lexists(folder / name):
-                (folder / name).replace(old / name)
+                (_keep if name in files else Path.replace)(folder / name, old / name)
             if name in files:
                 (new / name).replace(folder / name)
     except BaseException:
@@ -118,6 +121,13 @@ def replace_files(folder: Path, files: Mapping[str, bytes], stale: Collection[st
         shutil.rmtree(work, ignore_errors=True)
         raise
     shutil.rmtree(work, ignore_errors=True)
+
+
+def _keep(file: Path, copy: Path) -> None:
+    try:
+        copy.hardlink_to(file)
+    except OSError:
+        shutil.copy2(file, copy, follow_symlinks=False)
 
 
 def read(folder: Path) -> tuple[Summary, dict[str, Table], Summary]:

@@ -7,15 +7,17 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 
+from hubpact_core.case.days import Rolling
 from hubpact_core.case.public import PublicCase
-from hubpact_core.coalition import CoalitionValue, with_quotes
+from hubpact_core.case.timetable import Timetable
+from hubpact_core.coalition import CoalitionValue, JointOutcome, with_quotes
 from hubpact_core.errors import HubpactError
 from hubpact_core.journal import Journal
 from hubpact_core.protocol import calls as p
 from hubpact_core.protocol.link import Dialling
 from hubpact_core.protocol.party import Attendant, Inbox, error_of
 from hubpact_core.wire.codec import Codec
-from hubpact_settlement.ledger.booking import book
+from hubpact_settlement.ledger.booking import book, book_stated
 from hubpact_settlement.ledger.store import Ledger
 from hubpact_settlement.notary import Notary
 from hubpact_settlement.options import SettleOptions
@@ -25,6 +27,7 @@ from hubpact_settlement.settle import settle
 
 _VALUED = Codec[p.Valued](p.Valued, unbounded=(CoalitionValue,))
 _QUOTED = Codec[p.Quoted](p.Quoted, unbounded=(CoalitionValue,))
+_SETTLED = Codec[p.Settled](p.Settled)
 _log = logging.getLogger("hubpact.service")
 
 
@@ -59,6 +62,10 @@ class SettlementService(Attendant):
         self._options, self._ledger, self._notary = options, ledger, notary
         self._publish, self._progress = publish, progress
 
+    def recollect(self) -> None:
+        if self._publish and self.timetable is None and self.days > 1:
+            self.timetable = Timetable(Rolling(self.days))
+
     def serve(self) -> None:
         with self.resumed(), closing(Inbox([self])) as inbox:
             call = inbox.take()[1]
@@ -78,9 +85,19 @@ class SettlementService(Attendant):
         try:
             if isinstance(call, p.Settle):
                 return self._settle(inbox, call)
+            if isinstance(call, p.AskBooks):
+                return p.Books(tuple(self._ledger.runs()), self.days_done)
+            if isinstance(call, p.Book):
+                return self._book_again(call)
+            if isinstance(call, p.Recount):
+                return self._recount(call.number)
             reason = "it was not asked for"
         except HubpactError as error:
+            if self._publish:
+                _log.error("%s", error)
             return p.Failed(str(error), error.exit_status)
+        except OSError as error:
+            reason = f"its results cannot be written ({error})"
         except (ArithmeticError, LookupError, ValueError) as error:
             reason = f"it cannot be settled ({error!r})"
         _log.warning("settlement: dropped %s: %s", type(call).__name__, reason)
@@ -91,7 +108,7 @@ class SettlementService(Attendant):
         if (settlement := recall(self.journal, day.number)) is None:
             valuer = _RemoteValuer(self, inbox, prefix)
             settlement = valuer.noted(settle(call.outcome, valuer, self._options, self._progress))
-            stored = self.journal.get(f"day {day.number - 1:05} savings")
+            stored = self._savings_before(day.number)
             settlement, savings = against_lives_alone(
                 settlement,
                 call.alone_costs if isinstance(call, p.SettleLives) else {},
@@ -101,12 +118,55 @@ class SettlementService(Attendant):
             entries = {"settlement": settlement.to_json(), "savings": savings.model_dump_json()}
             self.journal.put({prefix + name: text for name, text in entries.items()})
             valuer.forget()
+        elif self._publish and not _is_of(settlement, call.outcome):
+            raise HubpactError(
+                f"Day {day.number + 1} was settled for another plan than the coordinator now has. "
+                "Put back the coordinator's newest journal."
+            )
         entry = book(self._ledger, self.case, day, settlement) or ""
         if self._publish:
             self._publish(day, settlement)
         self.close_day(day)
         lines = {hub: _statement(entry, settlement, hub) for hub in settlement.bills}
-        return p.Settled(self._notary.signed(call, settlement, lines) if self._notary else lines)
+        lines = self._notary.signed(call, settlement, lines) if self._notary else lines
+        if not isinstance(call, p.SettleLives):
+            return p.Settled(lines)
+        settled = p.Settled(lines, self.journal.text(prefix + "savings"))
+        if self._publish:
+            self.journal.put({prefix + "settled": _SETTLED.encode(settled)})
+        return settled
+
+    def _savings_before(self, number: int) -> bytes | None:
+        """The totals pass unchanged over days on which nothing was settled."""
+        earlier = (self.journal.get(f"day {day:05} savings") for day in reversed(range(number)))
+        if stored := next(filter(None, earlier), None):
+            self.journal.put({f"day {number - 1:05} savings": stored})
+        return stored
+
+    def _book_again(self, call: p.Book) -> p.Done:
+        if call.entry and call.entry not in self._ledger.runs():
+            book_stated(self._ledger, self.case, call)
+        prefix = f"day {call.day.number:05} "
+        entries: dict[str, bytes | str] = {prefix + "settled": _SETTLED.encode(call.settled)}
+        if call.settled.savings:
+            entries[prefix + "savings"] = call.settled.savings
+        self.journal.put(entries)
+        if call.day.number == self.days_done:
+            self.close_day(call.day)
+        return p.Done()
+
+    def _recount(self, number: int) -> p.Settled | p.Done:
+        stored = self.journal.get(f"day {number:05} settled")
+        return _SETTLED.decode(stored) if stored else p.Done()
+
+
+def _is_of(settlement: Settlement, outcome: JointOutcome) -> bool:
+    """Money has at least six places."""
+    costs = settlement.operating_costs
+    return costs.keys() == outcome.operating_cost.keys() and all(
+        abs(float(costs[hub]) - cost) <= 2e-6 + 1e-9 * abs(cost)
+        for hub, cost in outcome.operating_cost.items()
+    )
 
 
 def _statement(entry: str, settlement: Settlement, hub: str) -> p.Statement:

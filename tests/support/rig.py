@@ -99,6 +99,8 @@ def crash_once(monkeypatch, owner, name, when=lambda *_: True, after=False):
 
 
 class Deployment:
+    world = services.World()
+
     def __init__(self, folder, table=None, **wishes):
         self.case, self.folder = write_case(folder / "case", table or community()), folder / "d"
         self.address = free_address()
@@ -112,8 +114,8 @@ class Deployment:
             while True:
                 try:
                     if party.startswith("hub"):
-                        return services.hubs([folder], None, {"key": None, **flags})
-                    return getattr(services, party)(folder, None, flags)
+                        return services.hubs([folder], None, {"key": None, **flags}, self.world)
+                    return getattr(services, party)(folder, None, flags, self.world)
                 except Crash:
                     continue
 

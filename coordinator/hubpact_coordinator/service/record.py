@@ -11,8 +11,9 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from hubpact_coordinator.agreement import Agreement
 from hubpact_core.arrays import Floats
-from hubpact_core.case.days import case_on
+from hubpact_core.case.days import case_on, label_of
 from hubpact_core.case.public import PublicCase
+from hubpact_core.case.terms import digest
 from hubpact_core.coalition import JointOutcome
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.journal import Journal
@@ -35,10 +36,38 @@ class AgreedDay:
     """What a rolling day costs each hub in its life alone, if it has said so."""
     relying: tuple[str, ...] = ()
     """The hubs that were allowed ends which they reach only by trade."""
+    causes: dict[str, str] = field(default_factory=dict)
+    """Why each absent hub is not in the plan."""
+    savings: str = ""
+    """Settlement's running totals after this day, to give back should it lose them."""
+    recounted: tuple[str, ...] | None = None
+    """The hubs in a plan that the coordinator has lost, and knows of only from them."""
+    unbookable: str = ""
+    """Why the day can never be settled."""
+
+    @classmethod
+    def without_plan(cls, day: Day, causes: dict[str, str]) -> AgreedDay:
+        """A day on which every hub runs alone."""
+        none = np.zeros((0, 0, 0))
+        empty = Agreement((), "search_ended", 0.0, 0, none, none, np.zeros((0, 0)), {}, {})
+        return cls(day, digest(str(day)), empty, None, tuple(sorted(causes)), causes=causes)
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        """The hubs in the plan."""
+        return self.agreement.hubs if self.recounted is None else self.recounted
+
+    def entry(self, case: PublicCase) -> str:
+        """The name under which the ledger holds the day; empty if it is not settled."""
+        if not self.members:
+            return f"{label_of(case, self.day)}-alone"
+        return next((line.entry for line in self.statements.values()), "")
 
     def commit(self, hub: str) -> Commit:
-        deals = deal_of(self.outlook, hub), deal_of(self.agreement, hub)
-        return Commit(self.day, *deals, self.plan, hub in self.relying)
+        outlook, deal = deal_of(self.outlook, hub), deal_of(self.agreement, hub)
+        cost = account.cost if (account := self.agreement.together.get(hub)) else 0.0
+        terms = hub in self.relying, self.members, cost, self.causes.get(hub, "")
+        return Commit(self.day, outlook, deal, self.plan, *terms)
 
     def trades_ahead(self, members: Sequence[str], day: Day) -> Floats | None:
         """What the outlook planned for the next day and its look-ahead. Beyond it, no trade."""
@@ -81,7 +110,21 @@ def store(journal: Journal, record: AgreedDay) -> None:
 def recall(journal: Journal, day: int) -> AgreedDay | None:
     stored = journal.get(f"day {day:05}")
     try:
-        return None if stored is None else adapter().validate_json(stored)
+        return None if stored is None else _shaped(adapter().validate_json(stored))
     except ValidationError:
         message = f"day {day + 1} cannot be read"
         raise InputError(Problem(str(journal.path), "", message, "Restore it.")) from None
+
+
+def _shaped(record: AgreedDay) -> AgreedDay:
+    """Where no carrier is exchanged, JSON has lost the number of steps."""
+
+    def shaped(agreement: Agreement, steps: int) -> Agreement:
+        if agreement.trades.size:
+            return agreement
+        none = np.zeros((len(agreement.hubs), 0, steps if record.day.rolling else 1))
+        return replace(agreement, trades=none, prices=none)
+
+    day, outlook = record.day, record.outlook
+    outlook = outlook and shaped(outlook, day.steps + day.look_ahead)
+    return replace(record, agreement=shaped(record.agreement, day.steps), outlook=outlook)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from itertools import islice
 
 from hubpact_core.case.public import PublicCase
@@ -43,11 +43,15 @@ def days_of(case: PublicCase, rolling: Rolling | None) -> tuple[Day, ...]:
         raise InputError(problems)
     spans = list(islice(time.calendar.each_day(), rolling.days)) if rolling.days else time.days()
     end = max(spans[-1].stop, time.steps)
-    ahead = math.ceil(rolling.look_ahead * 3600 / time.step_seconds - 1e-9)
+    ahead = look_ahead_steps(case, rolling)
     return tuple(
         Day(number, span.start, len(span), min(ahead, end - span.stop), rolling=True)
         for number, span in enumerate(spans)
     )
+
+
+def look_ahead_steps(case: PublicCase, rolling: Rolling) -> int:
+    return math.ceil(rolling.look_ahead * 3600 / case.time.step_seconds - 1e-9)
 
 
 def following(before: Day, day: Day) -> Day:
@@ -106,8 +110,3 @@ def case_on(case: PublicCase, day: Day, *, ahead: bool = False) -> PublicCase:
         feeder = feeder.model_copy(update={"load_scale": scale})
     outages = tuple(each for each in moved if each.steps(time).any())
     return case.model_copy(update={"time": time, "outages": outages, "feeder": feeder})
-
-
-def seconds_until(case: PublicCase, day: Day) -> float:
-    """By this machine's clock, on which a case without a time zone is read too."""
-    return case.time.time(day.first).timestamp() - datetime.now(UTC).timestamp()

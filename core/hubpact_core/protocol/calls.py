@@ -7,12 +7,13 @@ it is answered, and a party works on each number once. *Notices* carry the numbe
 from __future__ import annotations
 
 import struct
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Literal
 
 from hubpact_core.arrays import Floats
 from hubpact_core.case.days import Day as Day
+from hubpact_core.case.timetable import Timetable
 from hubpact_core.coalition import CoalitionValue, JointOutcome
 from hubpact_core.envelope import Envelope
 from hubpact_core.limits import MAX_MESSAGE_BYTES
@@ -22,10 +23,19 @@ from hubpact_core.wire.codec import OPTIONAL, Codec, MessageError
 VERSION = 1
 _HEADER = struct.Struct("!2sHQQ")
 _MAGIC = b"HP"
+# The first release ignores terms of a `Hello` that it does not know, so later ones add these.
 KNOWS_LIVES_ALONE = "knows lives alone"
-"""A party that has this among the terms of its `Hello` takes `AskAlone` and `SettleLives`.
+"""A party without this term runs the first release, and is sent only what that can read."""
+DAYS_FINAL = "days final"
+DAYS_BILLED = "days billed"
+LAST_JOINT_PLAN = "last joint plan"
+"""The number of the last day on which a hub traded, and the fingerprint of that plan."""
+NEXT_KEY = "next key"
+"""The key that the party has stored as the coordinator's next."""
 
-The first release has neither, and ignores terms that it does not know."""
+REVOKED = "its key has been revoked or replaced in the coordinator's file"
+NO_INPUT = "its input is late or broken"
+INPUT_LOST = "it no longer has the input that the day was planned with"
 
 Role = Literal["hub", "settlement", "coordinator"]
 
@@ -59,6 +69,9 @@ class Hello:
 class Welcome:
     run: str
     days: int
+    timetable: Timetable | None = field(default=None, metadata=OPTIONAL)
+    next_key: str = field(default="", metadata=OPTIONAL)
+    """The public key that the coordinator changes to, once every party has stored it."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +130,19 @@ class Deal:
 
 
 @dataclass(frozen=True)
+class GetReady:
+    """Read the day's input, and write the plan alone. It is repeated while that input is late."""
+
+    day: Day
+
+
+@dataclass(frozen=True)
+class Ready:
+    look_ahead: int
+    """How many of the steps after the day the hub has data for."""
+
+
+@dataclass(frozen=True)
 class Begin:
     """Get ready to negotiate the day with its look-ahead or, given the deal for that, without."""
 
@@ -124,6 +150,8 @@ class Begin:
     outlook: Deal | None = None
     relying: bool = field(default=False, metadata=OPTIONAL)
     """Whether the hub may aim for ends, such as a store's level, that it reaches only by trade."""
+    final: bool = field(default=False, metadata=OPTIONAL)
+    """The day's plan is final, so the hub answers from the input that it was planned with."""
 
 
 @dataclass(frozen=True)
@@ -159,6 +187,12 @@ class Commit:
     plan: str
     """The fingerprint of the community's final plan."""
     relying: bool = field(default=False, metadata=OPTIONAL)
+    members: tuple[str, ...] = field(default=(), metadata=OPTIONAL)
+    """Those in that plan. If the hub is among them but has no deal, what it prepared holds."""
+    cost: float = field(default=0.0, metadata=OPTIONAL)
+    """What the hub said that its part costs."""
+    cause: str = field(default="", metadata=OPTIONAL)
+    """Why the hub is not in the plan."""
 
 
 @dataclass(frozen=True)
@@ -191,6 +225,33 @@ class Close:
 
     day: Day
     statement: Statement | None
+    unbooked: int = field(default=0, metadata=OPTIONAL)
+    """How many days up to this one are not booked yet. Each is closed again once it is."""
+
+
+@dataclass(frozen=True)
+class Skip:
+    """The hub is no member on the days before this one that it has not closed."""
+
+    days: int
+    unbooked: int
+
+
+@dataclass(frozen=True)
+class Recount:
+    """From a coordinator whose journal is behind: how did this day end?"""
+
+    number: int
+
+
+@dataclass(frozen=True)
+class Recounted:
+    """What a hub was told of a final day."""
+
+    day: Day
+    plan: str
+    members: tuple[str, ...]
+    deal: Deal | None
 
 
 @dataclass(frozen=True)
@@ -237,6 +298,29 @@ class Settled:
     """The day is in the ledger."""
 
     statements: dict[str, Statement]
+    savings: str = field(default="", metadata=OPTIONAL)
+    """The running totals after it, which the coordinator keeps in case settlement loses them."""
+
+
+@dataclass(frozen=True)
+class AskBooks:
+    """What does the ledger hold?"""
+
+
+@dataclass(frozen=True)
+class Books:
+    entries: tuple[str, ...]
+    days: int
+    """How many days settlement's journal reaches."""
+
+
+@dataclass(frozen=True)
+class Book:
+    """Book a day as it was settled before. With no statements, nobody traded on it."""
+
+    day: Day
+    entry: str
+    settled: Settled
 
 
 @dataclass(frozen=True)
@@ -246,7 +330,7 @@ class Done:
 
 @dataclass(frozen=True)
 class Failed:
-    """The party cannot go on. A hub gives no reason, as that could show its data."""
+    """The party cannot go on. A hub gives only a fixed reason, as its own could show its data."""
 
     reason: str = ""
     exit_status: int = 1
@@ -255,23 +339,46 @@ class Failed:
 @dataclass(frozen=True)
 class Goodbye:
     failure: Failed | None
+    left: bool = field(default=False, metadata=OPTIONAL)
+    """The run goes on, but the hub has left the community, and all its days are billed."""
 
 
 Call = (
     Request
+    | GetReady
     | Begin
     | Prepare
     | AskAlone
     | Commit
     | Close
+    | Skip
+    | Recount
+    | AskBooks
+    | Book
     | Settle
     | SettleLives
     | Valued
     | Quoted
     | Goodbye
 )
-Answer = Reply | AloneCost | Wanted | Settled | Done | Failed
+Answer = Reply | Ready | AloneCost | Recounted | Books | Wanted | Settled | Done | Failed
 Message = Call | Answer | Hello | Welcome | Rejection | Enquiry | Status
+
+
+def for_first_release(call: Call) -> Call:
+    """The call without the fields for which a party of the first release would drop it."""
+    match call:
+        case Begin():
+            return Begin(call.day, call.outlook)
+        case Commit():
+            return Commit(call.day, call.outlook, call.deal, call.plan)
+        case Close(statement=line):
+            return Close(call.day, line and replace(line, signed=None))
+        case SettleLives():
+            return Settle(call.day, call.outcome)
+        case Goodbye():
+            return Goodbye(call.failure)
+    return call
 
 
 class VersionError(MessageError):

@@ -19,11 +19,16 @@ _ANSWERS: dict[type, tuple[type, ...]] = {
     m.Check: (m.Confirmation, m.Refusal),
     m.Questions: (m.Answers,),
     m.Confirm: (m.Confirmation, m.Refusal),
+    p.GetReady: (p.Ready,),
     p.Begin: (p.Done,),
     p.Prepare: (p.Done,),
     p.AskAlone: (p.AloneCost,),
     p.Commit: (p.Done,),
     p.Close: (p.Done,),
+    p.Skip: (p.Done,),
+    p.Recount: (p.Recounted, p.Settled, p.Done),
+    p.AskBooks: (p.Books,),
+    p.Book: (p.Done,),
     p.Goodbye: (p.Done,),
     p.Settle: (p.Wanted, p.Settled),
     p.SettleLives: (p.Wanted, p.Settled),
@@ -71,6 +76,10 @@ def misfit(call: p.Call, answer: p.Message, shapes: Shapes) -> str:
         case m.Propose(), m.Proposal():
             if len(answer.restrictions) != len(answer.losses):
                 return "it does not have a loss for each restriction"
+        case p.GetReady(), p.Ready() if not 0 <= answer.look_ahead <= call.day.look_ahead:
+            return "it looks further ahead than it was asked to"
+        case p.Recount(), p.Recounted() if answer.day.number != call.number:
+            return "it tells of another day"
         case _, p.AloneCost() if abs(answer.cost or 0.0) > _LARGEST:
             return "its numbers are too large to work with"
         case m.Quote(), m.Bound():

@@ -7,9 +7,10 @@ import secrets
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import cycle
-from typing import cast, get_args
+from itertools import cycle, product
+from typing import Protocol, cast, get_args
 
 import zmq
 from zmq.utils.monitor import parse_monitor_message
@@ -27,6 +28,17 @@ _CALLS = frozenset(get_args(p.Call))
 _log = logging.getLogger("hubpact.service")
 
 
+class Keyring(Protocol):
+    """A party's keys as its files now hold them. During a rotation there are two of a kind."""
+
+    def own(self) -> list[KeyPair]: ...
+
+    def coordinators(self) -> list[bytes]: ...
+
+    def met(self, own: KeyPair, coordinators: bytes, next_key: str) -> None:
+        """The coordinator has welcomed the party under these keys, and may have named its next."""
+
+
 @dataclass(frozen=True)
 class Dialling:
     address: str
@@ -35,6 +47,10 @@ class Dialling:
     patience: float = 600.0
     """Seconds to go on without a word from the coordinator."""
     faults: Faults | None = None
+    quiet: float = 30.0
+    """Seconds without a word after which a party that follows the clock goes by its own."""
+    keyring: Keyring | None = None
+    """The keys to try when those in use are refused."""
 
 
 class UnreachableError(HubpactError):
@@ -49,7 +65,10 @@ class Link:
         self.heard = time.monotonic()
         self._greeted = -HELLO_SECONDS
         self._epoch = self._number = 0
-        self._welcomed = self._met = False
+        self._welcomed = self.met = False
+        self.mistrusted = False
+        """Whether a handshake has failed, as it does when the coordinator has another key."""
+        self._refused: set[KeyPair] = set()
         self._earlier_epochs: deque[int] = deque(maxlen=64)
         self._answer: bytes | None = None
         self._complaints = Complaints()
@@ -61,18 +80,35 @@ class Link:
         socket.routing_id = b"r" + secrets.token_bytes(16)
         socket.reconnect_ivl, socket.reconnect_ivl_max = 50, 1_000
         socket.connect_timeout = 5_000
-        if dialling.key and dialling.coordinator_key:
-            socket.curve_secretkey, socket.curve_publickey = (
-                dialling.key.secret,
-                dialling.key.public,
-            )
-            socket.curve_serverkey = dialling.coordinator_key
         self._monitor = socket.get_monitor_socket(
             zmq.EVENT_HANDSHAKE_FAILED_AUTH
             | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
             | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
         )
-        socket.connect(endpoint(dialling.address))
+        own, theirs = dialling.key, dialling.coordinator_key
+        self._dial((own, theirs) if own and theirs else None)
+
+    def _dial(self, keys: tuple[KeyPair, bytes] | None) -> None:
+        socket, self._keys = self.socket, keys
+        if keys:
+            socket.curve_secretkey, socket.curve_publickey = keys[0].secret, keys[0].public
+            socket.curve_serverkey = keys[1]
+        socket.connect(endpoint(self.dialling.address))
+
+    def _try_other_keys(self, *, refused: bool) -> bool:
+        """Connect anew, if there is another pair. `refused` says that the party's own key was."""
+        if not (self._keys and (keyring := self.dialling.keyring)):
+            return False
+        self._refused |= {self._keys[0]} if refused else set()
+        own = [key for key in keyring.own() if key not in self._refused]
+        pairs = list(product(own, [self._keys[1]] if refused else keyring.coordinators()))
+        if pairs in ([], [self._keys]):
+            return False
+        with suppress(zmq.ZMQError):
+            self.socket.disconnect(endpoint(self.dialling.address))
+        after = pairs.index(self._keys) + 1 if self._keys in pairs else 0
+        self._dial(pairs[after % len(pairs)])
+        return True
 
     def close(self) -> None:
         self.socket.disable_monitor()
@@ -88,13 +124,17 @@ class Link:
         self._check_handshake()
         patience = self.dialling.patience if patience is None else patience
         if now - self.heard > patience and not self.socket.poll(0):
-            raise UnreachableError(
-                f"No word from the coordinator at {self.dialling.address} for {patience:g} s. "
-                "Check that it runs, and check its address and its key."
-            )
+            raise UnreachableError(self.silence(patience))
         self._greeted = now
         self._send([p.pack(0, 0, hello())])
         return self._pause
+
+    def silence(self, seconds: float) -> str:
+        """What to tell the user of a coordinator that has not been heard for that long."""
+        told = f"No word from the coordinator at {self.dialling.address} for {seconds:g} s."
+        if self.mistrusted and not self.met:
+            return f"{told} The handshake fails, so it has another key than `coordinator_key`."
+        return f"{told} Check that it runs, and check its address and its key."
 
     def receive(self) -> p.Call | p.Welcome | p.Status | None:
         """The next message if it is news. The socket must be readable."""
@@ -106,7 +146,7 @@ class Link:
         try:
             return self._take(p.unpack(data))
         except MessageError as error:
-            if isinstance(error, p.VersionError) and not self._met:
+            if isinstance(error, p.VersionError) and not self.met:
                 raise InputError(
                     f"The coordinator's message cannot be read: {error}. Install the same release."
                 ) from None
@@ -129,14 +169,18 @@ class Link:
         body = frame.body
         if frame.epoch in self._earlier_epochs:
             raise MessageError("it is from an earlier start of the coordinator")
-        self.heard, self._met = time.monotonic(), True
+        self.heard, self.met = time.monotonic(), True
         if isinstance(body, p.Rejection):
+            if body.reason == p.REVOKED and self._try_other_keys(refused=True):
+                return None
             raise InputError(f"The coordinator rejects {self.party}: {body.reason}.")
         if frame.epoch != self._epoch:
             self._earlier_epochs.append(self._epoch)
             self._epoch, self._number, self._answer, self._welcomed = frame.epoch, 0, None, False
         if isinstance(body, p.Welcome | p.Status):
-            self._welcomed = True
+            self._welcomed, self._refused = True, set()
+            if isinstance(body, p.Welcome) and self.dialling.keyring and self._keys:
+                self.dialling.keyring.met(*self._keys, body.next_key)
             return body
         if type(body) not in _CALLS:
             raise MessageError(f"{type(body).__name__} is not for the coordinator to send")
@@ -157,17 +201,25 @@ class Link:
             _log.debug("%s: the line is full, and a message is lost", self.party)
 
     def _check_handshake(self) -> None:
+        events = set()
         while self._monitor.poll(0):
-            event = parse_monitor_message(self._monitor.recv_multipart())["event"]
-            key = self.dialling.key
-            if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH and key:
-                raise InputError(
-                    f"The coordinator does not know the key of {self.party}. "
-                    f"Have it added to the coordinator's file: {key.public.hex()}"
-                )
-            if not self._met:
-                message = f"the handshake with {self.dialling.address} failed: check its key"
-                self._complaints.tell(str(self.party), message)
+            events.add(parse_monitor_message(self._monitor.recv_multipart())["event"])
+        if not events:
+            return
+        key = self._keys and self._keys[0]
+        refused = zmq.EVENT_HANDSHAKE_FAILED_AUTH in events
+        self.mistrusted = not refused
+        if self._try_other_keys(refused=refused):
+            return
+        if refused and key:
+            newest = self.dialling.keyring.own()[0] if self.dialling.keyring else key
+            raise InputError(
+                f"The coordinator does not know the key of {self.party}. "
+                f"Have it added to the coordinator's file: {newest.public.hex()}"
+            )
+        if not self.met:
+            message = f"the handshake with {self.dialling.address} failed: check its key"
+            self._complaints.tell(str(self.party), message)
 
 
 def enquire(dialling: Dialling, party: p.Party) -> p.Status:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -12,14 +13,18 @@ import zmq
 
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.terms import fingerprint, terms_of
+from hubpact_core.case.timetable import Timetable
 from hubpact_core.errors import HubpactError, InfeasibleError, InputError
 from hubpact_core.journal import Journal
 from hubpact_core.protocol import calls as p
 from hubpact_core.protocol.link import Dialling, Link, UnreachableError
+from hubpact_core.wire.codec import Codec
+from hubpact_core.wire.logs import Complaints
 from hubpact_core.wire.sockets import new_context
 
 LINGER_SECONDS = 10.0
 """A party with nothing left to do stays this long, in case its last answer was lost."""
+_TIMETABLE = Codec[Timetable](Timetable)
 _log = logging.getLogger("hubpact.service")
 
 
@@ -32,6 +37,9 @@ class Attendant:
         self.party, self.case, self.journal, self.dialling = party, case, journal, dialling
         self._terms = terms_of(case) | {p.KNOWS_LIVES_ALONE: "true"}
         self._run, self.days, self.days_done = "", 0, 0
+        self._next_key = ""
+        self.timetable: Timetable | None = None
+        """Known in a deployment that goes from day to day."""
 
     @contextmanager
     def resumed(self) -> Iterator[None]:
@@ -40,21 +48,44 @@ class Attendant:
             self._run = journal.text("run") if journal.has("day ") else ""
             self.days = int(journal.text("days") or 0)
             self.days_done = int(journal.text("days done") or 0)
+            if stored := journal.get("timetable"):
+                self.timetable = _TIMETABLE.decode(stored)
+            self.recollect()
             if self.finished:
-                _log.info("%s has finished this run; a new one needs a new folder", self.party)
+                _log.info("%s has done all the days that it knows of", self.party)
             yield
+
+    def recollect(self) -> None:
+        """Read what else the journal holds."""
 
     @property
     def finished(self) -> bool:
         return 0 < self.days <= self.days_done
 
+    @property
+    def live(self) -> bool:
+        """Whether days are still to come by the clock. Then no silence ends the service."""
+        return not self.finished and bool(
+            self.timetable and self.timetable.hours_before is not None
+        )
+
+    def standing(self) -> dict[str, str]:
+        """The terms that tell the coordinator how far the party has come."""
+        return {}
+
+    def unheard(self) -> None:
+        """Called about once a second while a live party hears nothing from the coordinator."""
+
     def hello(self) -> p.Hello:
-        return p.Hello(self.party, self._terms, self._run, self.days_done)
+        terms = self._terms | self.standing() | {p.NEXT_KEY: self._next_key}
+        return p.Hello(self.party, terms, self._run, self.days_done)
 
     def welcomed(self, welcome: p.Welcome) -> None:
-        if (welcome.run, welcome.days) != (self._run, self.days):
-            self._run, self.days = welcome.run, welcome.days
-            self.journal.put({"run": welcome.run, "days": str(welcome.days)})
+        self._next_key, timetable = welcome.next_key, welcome.timetable or self.timetable
+        if (welcome.run, welcome.days, timetable) != (self._run, self.days, self.timetable):
+            self._run, self.days, self.timetable = welcome.run, welcome.days, timetable
+            stored = _TIMETABLE.encode(timetable) if timetable else b""
+            self.journal.put({"run": welcome.run, "days": str(welcome.days), "timetable": stored})
             _log.info("%s has joined run %s", self.party, welcome.run)
 
     def close_day(self, day: p.Day) -> None:
@@ -71,7 +102,7 @@ class Inbox:
         self._links = {each: Link(self._context, each.dialling, each.party) for each in attendants}
         self._owners = {link.socket: each for each, link in self._links.items()}
         self._readable: deque[Attendant] = deque()
-        self._due = 0.0
+        self._due, self._complaints = 0.0, Complaints()
         for link in self._links.values():
             self._poller.register(link.socket, zmq.POLLIN)
 
@@ -110,13 +141,21 @@ class Inbox:
     def _keep_up(self) -> tuple[Attendant, p.Call | HubpactError] | None:
         pauses = []
         for attendant, link in self._links.items():
+            # One that has done its days cannot know of further ones until it has been told.
+            content = attendant.finished and (link.met or attendant.timetable is None)
             patience = link.dialling.patience
-            if attendant.finished:
+            if content or (attendant.finished and link.mistrusted):
                 patience = min(patience, LINGER_SECONDS)
             try:
-                pauses.append(link.keep_up(attendant.hello, patience))
+                pauses.append(
+                    link.keep_up(attendant.hello, math.inf if attendant.live else patience)
+                )
+                quiet = min(patience, link.dialling.quiet)
+                if attendant.live and time.monotonic() - link.heard > quiet:
+                    self._complaints.tell(str(attendant.party), link.silence(quiet))
+                    attendant.unheard()
             except UnreachableError as error:
-                return attendant, p.Goodbye(None) if attendant.finished else error
+                return attendant, p.Goodbye(None) if content else error
             except HubpactError as error:
                 return attendant, error
         self._due = time.monotonic() + max(min(pauses), 0.05)

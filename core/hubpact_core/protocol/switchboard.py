@@ -22,6 +22,7 @@ from hubpact_core.wire.logs import Complaints
 from hubpact_core.wire.sockets import endpoint, is_loopback, new_context, new_socket
 
 _FIRST_RESEND, _LAST_RESEND = 0.25, 2.0
+_TICK_SECONDS = 0.2
 _log = logging.getLogger("hubpact.service")
 
 
@@ -48,6 +49,7 @@ class _Line:
     """A party's present process. Its `route` is random, and secret under CURVE."""
 
     route: bytes
+    key: bytes | None
     joins: int = 1
     earlier: deque[bytes] = field(default_factory=lambda: deque(maxlen=64))
 
@@ -56,16 +58,19 @@ class _Line:
 class _Pending:
     call: p.Call
     data: bytes
-    route: bytes | None
 
 
 class Switchboard:
-    def __init__(self, listening: Listening, host: Host) -> None:
+    def __init__(
+        self, listening: Listening, host: Host, tick: Callable[[], object] = lambda: None
+    ) -> None:
+        """`tick` is called several times a second while the parties are served."""
         if listening.key is None and not is_loopback(listening.address):
             message = f"{listening.address} is beyond loopback, and there are no keys"
             remedy = "Use keys, or listen on 127.0.0.1."
             raise InputError(Problem("", "listen", message, remedy))
-        self._listening, self._host = listening, host
+        self._listening, self._host, self._tick, self._ticked = listening, host, tick, 0.0
+        self.allow(listening.allowed)
         self.shapes = Shapes(0)
         """Those of the work in hand."""
         self._epoch, self._number = secrets.randbits(64), 0
@@ -102,13 +107,26 @@ class Switchboard:
     def close(self) -> None:
         self._context.destroy()
 
+    def allow(self, allowed: Mapping[bytes, p.Party]) -> None:
+        """From now on, nothing goes to or is taken from a connection with another key."""
+        self._allowed, self._keyed = allowed, set(allowed.values())
+
+    def barred(self, party: p.Party) -> bool:
+        """Whether it has no key that would be admitted."""
+        return self._listening.key is not None and party not in self._keyed
+
+    def _route(self, party: p.Party) -> bytes | None:
+        line = self._lines.get(party)
+        valid = line and (line.key is None or self._allowed.get(line.key) == party)
+        return line.route if line and valid else None
+
     def joins(self, party: p.Party) -> int:
         """How many of the party's processes have joined. A rise means that it has restarted."""
         return self._lines[party].joins if party in self._lines else 0
 
     def connected(self, party: p.Party) -> bool:
         """Whether its connection stands. An empty message, which it ignores, finds that out."""
-        return party in self._lines and self._put([self._lines[party].route, b""])
+        return (route := self._route(party)) is not None and self._put([route, b""])
 
     def wait(self, until: Callable[[], bool], seconds: float) -> bool:
         """Serve the parties until something holds; False if the time ran out first."""
@@ -116,7 +134,7 @@ class Switchboard:
         while not until():
             if (left := end - time.monotonic()) <= 0:
                 return False
-            self._serve(min(left, 1.0))
+            self._serve(min(left, _TICK_SECONDS))
         return True
 
     def call(self, calls: Mapping[p.Party, p.Call], seconds: float) -> dict[p.Party, p.Answer]:
@@ -128,21 +146,24 @@ class Switchboard:
         self._answers = {}
         self._pending = {}
         for party, call in calls.items():
-            route = self._lines[party].route if party in self._lines else None
-            pending = _Pending(call, self._pack(self._number, call), route)
-            self._pending[party] = pending
-            if route:
-                self._send([route, pending.data])
+            self._pending[party] = _Pending(call, self._pack(self._number, call))
         end, pause = time.monotonic() + seconds, _FIRST_RESEND / (10 if self._lossy else 1)
-        while not self.wait(lambda: not self._pending, min(pause, end - time.monotonic())):
+        while self._send_pending():
+            self.wait(lambda: not self._pending, min(pause, end - time.monotonic()))
             if time.monotonic() >= end:
                 break
-            for pending in self._pending.values():
-                if pending.route:
-                    self._send([pending.route, pending.data])
             pause = min(2 * pause, _LAST_RESEND)
         self._pending = {}
         return self._answers
+
+    def _send_pending(self) -> bool:
+        """False once no answer is left to wait for."""
+        for party, pending in list(self._pending.items()):
+            if self.barred(party):
+                del self._pending[party]
+            elif route := self._route(party):
+                self._send([route, pending.data])
+        return bool(self._pending)
 
     @property
     def _lossy(self) -> bool:
@@ -164,6 +185,9 @@ class Switchboard:
         return True
 
     def _serve(self, seconds: float) -> None:
+        if time.monotonic() - self._ticked >= _TICK_SECONDS:
+            self._ticked = time.monotonic()
+            self._tick()
         for socket, _ in self._poller.poll(max(1, round(1000 * seconds))):
             if socket is self._doorman:
                 self._check_key()
@@ -174,7 +198,9 @@ class Switchboard:
         """Answer ZeroMQ's authentication request, and have it stamp the key on every message."""
         version, request, _, address, _, _, *credentials = self._doorman.recv_multipart()
         key = credentials[0] if credentials else b""
-        known = key in self._listening.allowed
+        if key not in self._allowed:
+            self._tick()  # It may have been added this very moment.
+        known = key in self._allowed
         if not known:
             self._complaints.tell("an unknown key", f"refused {key.hex()} from {address.decode()}")
         verdict = [b"200", b"", key.hex().encode()] if known else [b"400", b"unknown key", b""]
@@ -185,25 +211,31 @@ class Switchboard:
         whole = not frame.more
         while self._socket.rcvmore:
             self._socket.recv(copy=False)
-        sender = self._routes.get(route)
+        sender, key = self._routes.get(route), None
         if self._listening.key:
-            sender = self._listening.allowed[bytes.fromhex(str(frame.get("User-Id")))]
+            key = bytes.fromhex(str(frame.get("User-Id")))
+            if (sender := self._allowed.get(key)) is None:
+                self._complaints.tell("a revoked key", f"refused {key.hex()}")
+                return self._notify(route, p.Rejection(p.REVOKED))
         try:
             if not whole:
                 raise MessageError("it has several parts")
-            self._take(sender, route, p.unpack(frame.bytes))
+            self._take(sender, route, key, p.unpack(frame.bytes))
         except MessageError as error:
             self._complaints.tell(str(sender or "a stranger"), f"dropped a message: {error}")
             if isinstance(error, p.VersionError):
                 self._notify(route, p.Rejection(str(error)))
+        return None
 
-    def _take(self, sender: p.Party | None, route: bytes, frame: p.Frame) -> None:
+    def _take(
+        self, sender: p.Party | None, route: bytes, key: bytes | None, frame: p.Frame
+    ) -> None:
         body = frame.body
         if isinstance(body, p.Enquiry):
             status = self._host.status()
             return self._notify(route, status if body.detailed else status.brief())
         if isinstance(body, p.Hello):
-            return self._notify(route, self._greet(sender or body.party, route, body))
+            return self._notify(route, self._greet(sender or body.party, route, key, body))
         if sender is None or self._routes.get(route) != sender or frame.epoch != self._epoch:
             raise MessageError("it is stale, or its sender has not joined")
         pending = self._pending.get(sender)
@@ -218,7 +250,9 @@ class Switchboard:
         del self._pending[sender]
         return None
 
-    def _greet(self, party: p.Party, route: bytes, hello: p.Hello) -> p.Welcome | p.Rejection:
+    def _greet(
+        self, party: p.Party, route: bytes, key: bytes | None, hello: p.Hello
+    ) -> p.Welcome | p.Rejection:
         line = self._lines.get(party)
         verdict: p.Welcome | p.Rejection
         if hello.party != party:
@@ -229,8 +263,10 @@ class Switchboard:
             verdict = self._host.admit(hello)
         if isinstance(verdict, p.Rejection):
             self._complaints.tell(str(party), f"rejected: {verdict.reason}")
-        elif line is None or line.route != route:
-            self._connect(party, route)
+        else:
+            if line is None or line.route != route:
+                self._connect(party, route)
+            self._lines[party].key = key
         return verdict
 
     def _connect(self, party: p.Party, route: bytes) -> None:
@@ -239,7 +275,7 @@ class Switchboard:
             line.earlier.append(line.route)
             line.route, line.joins = route, line.joins + 1
         else:
-            self._lines[party] = _Line(route)
+            self._lines[party] = _Line(route, None)
         self._routes[route] = party
         self._pending.pop(party, None)
         _log.info("%s has %s", party, "rejoined" if line else "joined")

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
 from functools import partial
 
 from hubpact_core.case.days import label_of
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.terms import fingerprint
-from hubpact_core.protocol.calls import Day
+from hubpact_core.errors import HubpactError
+from hubpact_core.protocol.calls import Book, Day, Statement
 from hubpact_settlement.ledger.naming import place_early_runs, run_name
 from hubpact_settlement.ledger.period import BillingPeriod
 from hubpact_settlement.ledger.store import Ledger, Run
@@ -44,6 +48,41 @@ def book(ledger: Ledger, case: PublicCase, day: Day, settlement: Settlement) -> 
     elif booking.new:
         logging.getLogger("hubpact.service").info("day %d is booked as %s", day.number + 1, name)
     return booking.name
+
+
+@dataclass(frozen=True)
+class _Stated:
+    """A day's settlement, as far as its statements tell it."""
+
+    currency: str
+    bills: Mapping[str, Statement]
+
+    @property
+    def rule(self) -> str:
+        return next((line.rule for line in self.bills.values()), "none")
+
+    def amounts(self, hub: str) -> tuple[Decimal, Decimal, Decimal, Decimal]:
+        line = self.bills[hub]
+        costs = Decimal(line.alone_cost), Decimal(line.operating_cost)
+        return *costs, Decimal(line.bill), Decimal(line.transfer)
+
+
+def book_stated(ledger: Ledger, case: PublicCase, call: Book) -> None:
+    """Book a day from its statements, under the name that they cite. It replaces nothing."""
+    day, stated = call.day, _Stated(case.currency, call.settled.statements)
+    period, label = BillingPeriod.of(case, day), label_of(case, day)
+    others = [run for run in ledger.standing() if run.period and run.period.overlaps(period)]
+    if not others:
+        booking = ledger.record(call.entry, stated, period, partial(place_early_runs, case, day))
+        others = list(booking.overlaps)
+    if others:
+        raise HubpactError(
+            f"{ledger.path} holds {_listed(tuple(others))}, but the hubs were billed under "
+            f"{call.entry}. Put back this community's ledger, or move this one away."
+        )
+    if stated.bills:
+        message = "the ledger lacked %s, which is booked again from its statements"
+        logging.getLogger("hubpact.service").warning(message, label)
 
 
 def _listed(runs: tuple[Run, ...]) -> str:

@@ -19,12 +19,11 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 from itertools import chain, count
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from hubpact_core.errors import HubpactError, InputError, Problem
 from hubpact_settlement.ledger.period import BillingPeriod
 from hubpact_settlement.money import exact_sum
-from hubpact_settlement.result import Settlement
 
 FORMAT = 2
 FILE_NAME = "ledger.sqlite"
@@ -48,6 +47,21 @@ _ADDED = ("period", "reverses")
 """The columns of `runs` that format 2 adds. They are null in the runs of format 1."""
 _Row = tuple[str, ...]
 _Amounts = tuple[Decimal, Decimal, Decimal, Decimal]
+
+
+class Paid(Protocol):
+    """What the ledger takes from a settlement."""
+
+    @property
+    def currency(self) -> str: ...
+
+    @property
+    def rule(self) -> str: ...
+
+    @property
+    def bills(self) -> Collection[str]: ...
+
+    def amounts(self, hub: str) -> _Amounts: ...
 
 
 @dataclass(frozen=True)
@@ -122,7 +136,7 @@ class Ledger:
     def record(
         self,
         name: str,
-        settlement: Settlement,
+        settlement: Paid,
         period: BillingPeriod,
         placing: Placing | None = None,
     ) -> Booking:

@@ -1,6 +1,13 @@
 import pytest
 
 from hubpact.cli import main
+from support.village import Village
+
+
+@pytest.fixture
+def village(tmp_path, monkeypatch):
+    monkeypatch.setattr("hubpact_core.protocol.link.HELLO_SECONDS", 0.1)
+    return Village(tmp_path)
 
 
 @pytest.fixture

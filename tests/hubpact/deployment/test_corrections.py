@@ -117,7 +117,7 @@ def test_a_revised_look_ahead_is_told_of_once(roll, case):
     roll(days=1, look_ahead=24)
     write_loads(case, 10, 4)
     assert "look-ahead of the closed day 2025-03-03" in roll(days=1, look_ahead=24)
-    assert not roll(days=2, look_ahead=24)
+    assert "changed" not in roll(days=2, look_ahead=24)
 
 
 def test_the_days_after_a_correction_start_from_the_corrected_state(tmp_path, out):

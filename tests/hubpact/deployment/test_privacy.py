@@ -80,7 +80,14 @@ def test_no_kind_of_message_can_hold_a_device_or_a_schedule():
             homes.add(kind.__module__.removeprefix("hubpact_core."))
             waiting += typing.get_type_hints(kind).values()
         waiting += typing.get_args(kind)
-    assert homes == {"protocol.messages", "protocol.calls", "case.days", "coalition", "envelope"}
+    assert homes == {
+        "protocol.messages",
+        "protocol.calls",
+        "case.days",
+        "case.timetable",
+        "coalition",
+        "envelope",
+    }
 
 
 @pytest.mark.slow

@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 import hubpact
+from hubpact.campaign.trials import campaign
 from hubpact.launch import processes
-from hubpact.launch.campaign import campaign
 from hubpact.launch.stack import _groups
 from hubpact_settlement.ledger.store import Ledger
 from support.rig import PATIENCE, TOGETHER, command, community, until, write_case
@@ -176,6 +176,6 @@ def test_it_works_where_there_is_no_fork(monkeypatch):
 
 @slow
 def test_a_short_fault_campaign():
-    trials = list(campaign(runs=3, seed=0))
-    assert [trial.faults for trial in trials] == [(), (), ()]
-    assert sum(trial.kills.total() for trial in trials) >= 2
+    trials = list(campaign(runs=2, seed=0, days=5))
+    assert [trial.faults for trial in trials] == [[], []], [trial.log for trial in trials]
+    assert sum(trial.mishaps.total() for trial in trials) >= 6

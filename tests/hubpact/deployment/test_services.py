@@ -179,7 +179,9 @@ def test_a_hub_catches_up_on_the_days_it_missed(tmp_path, monkeypatch):
     deployment = Deployment(tmp_path, table, rolling=Rolling(days=2))
     with monkeypatch.context() as patch:
         silence(patch, "b", p.Begin | p.Commit)
+        hub = deployment.start("hub-b")
         deployment.run(["hub-a", "hub-c", "settlement"])
+        assert "ended without hub b" in str(hub.exception(PATIENCE))
     hub = deployment.start("hub-b")
     deployment.run(["hub-a", "hub-c", "settlement"], days=3)
     hub.result(PATIENCE)

@@ -1,0 +1,1 @@
+"""A seeded fault campaign: deployed services on loopback, through days of mishaps."""
