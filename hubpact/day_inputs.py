@@ -15,7 +15,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from hubpact_agents.measured import read_measured
-from hubpact_agents.rolling import hub_on, unread_hub
+from hubpact_agents.reading import hub_on, unread_hub
 from hubpact_core.case.days import case_on, steps_of
 from hubpact_core.case.source import CaseSource
 from hubpact_core.case.terms import digest

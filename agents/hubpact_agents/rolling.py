@@ -11,35 +11,29 @@ without a supply must if it is to hold energy overnight. Otherwise it takes thos
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar, get_args
+from typing import TypeVar
 
 import numpy as np
-from pydantic import BaseModel
 
 from hubpact_agents.agent import Agent
 from hubpact_agents.measured import as_measured, read_measured
 from hubpact_agents.nearest import leaves_a_vehicle_short, nearest_hub
+from hubpact_agents.reading import hub_on, reread, unread_hub
 from hubpact_agents.state import HubState, Lives, ends_at, held_to, homes_in, states_at
 from hubpact_core.case.days import case_on, steps_of
-from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.source import HubSource
-from hubpact_core.case.toml import read_toml
-from hubpact_core.case.validation import validated
 from hubpact_core.devices.clock import Timed
 from hubpact_core.devices.state import AnyEnd, StoreEnd
 from hubpact_core.envelope import Envelope
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.hubs.candidates import candidates_of
 from hubpact_core.hubs.hub import Hub
-from hubpact_core.hubs.load import load_hub, read_hub
-from hubpact_core.hubs.variants import is_series
+from hubpact_core.hubs.load import load_hub
 from hubpact_core.protocol.calls import Day, Deal
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.series.reader import SeriesReader
-from hubpact_core.series.spec import FileSeries
 from hubpact_core.solver.integer import Solver
 
 T = TypeVar("T")
@@ -110,7 +104,7 @@ class Workday:
         source, case = self.source, self.case
         if source.nearest and self.lives.actual.measured:
             hub = self.lives.actual.as_measured(unread_hub(source, self.reader), case.time)
-            return self._nearest(Agent(source.name, _reread(hub, source, case, self.reader), case))
+            return self._nearest(Agent(source.name, reread(hub, source, case, self.reader), case))
         agent = Agent(source.name, self.whole, case)
         return self._nearest(agent) if source.nearest else agent
 
@@ -247,69 +241,3 @@ def _may_trade_there(agent: Agent) -> bool:
     """Whether some trade within the hub's limits might give it a plan."""
     model = agent.model
     return bool(model.limits.any()) and Solver(model.program).relax() is not None
-
-
-def unread_hub(source: HubSource, reader: SeriesReader[Horizon]) -> Hub:
-    """The hub as its file has it, with no series read."""
-    table = dict(source.table or read_toml(source.file, reader.inputs))
-    table.pop("format", None)
-    return validated(Hub, table, source.file, source.prefix)
-
-
-def hub_on(
-    steps: range, unread: Hub, source: HubSource, case: PublicCase, reader: SeriesReader[Horizon]
-) -> Hub:
-    """An unread hub with its series in some of the reader's steps, which `case` has as its own."""
-    return _reread(cut_to(unread, steps, source, reader), source, case, reader.on(case.time))
-
-
-def _reread(hub: Hub, source: HubSource, case: PublicCase, reader: SeriesReader[Horizon]) -> Hub:
-    table = hub.model_dump(exclude_unset=True)
-    given = replace(source, table=table, nearest=True)
-    try:
-        return read_hub(given, case, reader)
-    except InputError as error:
-        # A hub with a file of its own has no `hubs.<name>.` before its keys.
-        own = given.prefix if source.table is None else ""
-        raise InputError(replace(p, key=p.key.removeprefix(own)) for p in error.problems) from None
-
-
-def cut_to(
-    value: Any,
-    steps: range,
-    source: HubSource,
-    reader: SeriesReader[Horizon],
-    kind: Any = None,
-    key: str = "",
-) -> Any:
-    """A table with its lists and undated files cut to `steps`. Dated files are left to be read."""
-    if isinstance(value, FileSeries):
-        values = _undated(value, source, reader, key)
-        return value if values is None else reader.horizon.calendar.repeated(values, steps)
-    if isinstance(value, BaseModel):
-        fields = type(value).model_fields
-        cut = {
-            name: cut_to(getattr(value, name), steps, source, reader, fields[name].annotation, name)
-            for name in value.model_fields_set
-        }
-        return value.model_copy(update=cut)
-    if isinstance(value, dict):
-        inner = (get_args(kind) or [None])[-1]
-        return {
-            name: cut_to(each, steps, source, reader, inner, f"{key}.{name}")
-            for name, each in value.items()
-        }
-    if isinstance(value, tuple) and is_series(kind) and len(value) == reader.horizon.steps:
-        return reader.horizon.calendar.repeated(value, steps)
-    return value
-
-
-def _undated(
-    spec: FileSeries, source: HubSource, reader: SeriesReader[Horizon], key: str
-) -> tuple[float, ...] | None:
-    try:
-        read = reader.read(spec, source.file.parent, key)
-    except InputError:
-        return None  # A dated file need not hold the first day any more; reading the day will tell.
-    dated = reader.horizon.start is not None and read.period != "no time stamps"
-    return None if dated else tuple(read.values.tolist())

@@ -12,8 +12,9 @@ from pydantic_core import to_json
 
 from hubpact_agents.agent import Agent
 from hubpact_agents.explain import explain
+from hubpact_agents.reading import cut_to, hub_on, unread_hub
 from hubpact_agents.record import HubDay
-from hubpact_agents.rolling import Workday, cut_to, hub_on, schedule_for, unread_hub
+from hubpact_agents.rolling import Workday, schedule_for
 from hubpact_agents.state import Lives
 from hubpact_core.case.days import Day, case_on, label_of, steps_of
 from hubpact_core.case.public import PublicCase

@@ -11,7 +11,7 @@ from hubpact.campaign import judge, mishaps
 from hubpact.campaign.mishaps import Affairs, Mishap
 from hubpact.campaign.site import HOURS_BEFORE, Site
 from hubpact.launch.processes import Processes
-from hubpact_coordinator.service.server import BILLS_WAIT_DAYS
+from hubpact_coordinator.service.backlog import BILLS_WAIT_DAYS
 from hubpact_core.errors import HubpactError
 from hubpact_core.wire.faults import Faults
 from hubpact_core.wire.keys import KeyPair

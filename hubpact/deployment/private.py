@@ -10,7 +10,7 @@ from typing import Any
 
 import tomli_w
 
-from hubpact_agents.rolling import hub_on, unread_hub
+from hubpact_agents.reading import hub_on, unread_hub
 from hubpact_core.case.days import Rolling, case_on, steps_of
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.public import PublicCase

@@ -12,7 +12,8 @@ from typing import Any
 
 from hubpact.deployment import files, outputs, rotation, statements
 from hubpact.deployment.register import Registrar
-from hubpact_coordinator.service.server import CoordinatorService, KeyChangeError, Settings
+from hubpact_coordinator.service.server import CoordinatorService, KeyChangeError
+from hubpact_coordinator.service.settings import Settings
 from hubpact_core.case.timetable import Clock
 from hubpact_core.errors import HubpactError, InputError, Problem
 from hubpact_core.journal import Journal
@@ -44,7 +45,8 @@ _REAL = World()
 def hubs(
     paths: Sequence[Path], out: Path | None, flags: Mapping[str, Any], world: World = _REAL
 ) -> None:
-    from hubpact_agents.service import HubService, serve
+    from hubpact_agents.service import HubService
+    from hubpact_agents.serving import serve
 
     if len(paths) > 1 and (out or flags["key"]):
         remedy = "Leave them out: each hub has its own, beside its file."

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from hubpact_coordinator.service.server import CoordinatorService, Settings
+from hubpact_coordinator.service.server import CoordinatorService
+from hubpact_coordinator.service.settings import Settings
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.source import HubSource, open_case
 from hubpact_core.case.terms import terms_of
@@ -46,7 +47,7 @@ def preload() -> None:
 
 def preload_hubs() -> None:
     """Build a small model, without solving it, for the imports and schemas that this sets off."""
-    from hubpact_agents import record, service  # noqa: F401
+    from hubpact_agents import record, serving  # noqa: F401
     from hubpact_core.hubs.load import load_hub
     from hubpact_core.model.hub import build_hub
 
@@ -82,7 +83,8 @@ def settlement(
 def hubs(
     case: PublicCase, members: Sequence[tuple[HubSource, Journal, Dialling]], report: Report
 ) -> None:
-    from hubpact_agents.service import HubService, serve
+    from hubpact_agents.service import HubService
+    from hubpact_agents.serving import serve
 
     services = [HubService(source, case, journal, line) for source, journal, line in members]
     serve(services, lambda loaded: report("loaded", loaded))

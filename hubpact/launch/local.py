@@ -14,7 +14,7 @@ from hubpact.options import Options
 from hubpact.terminal import ProgressDisplay
 from hubpact_agents import record as hub_record
 from hubpact_coordinator.service import record as coordinator_record
-from hubpact_coordinator.service.server import Settings
+from hubpact_coordinator.service.settings import Settings
 from hubpact_core.case.source import CaseSource, Given, open_case
 from hubpact_core.errors import InputError
 from hubpact_planner.solved import Solved

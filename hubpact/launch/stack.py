@@ -15,7 +15,7 @@ from hubpact.launch import jobs
 from hubpact.launch.processes import Processes
 from hubpact_agents import record as hub_record
 from hubpact_coordinator.service import record as coordinator_record
-from hubpact_coordinator.service.server import Settings
+from hubpact_coordinator.service.settings import Settings
 from hubpact_core.case.days import case_on, days_of
 from hubpact_core.case.source import CaseSource
 from hubpact_core.case.terms import digest

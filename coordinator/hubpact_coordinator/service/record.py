@@ -57,6 +57,11 @@ class AgreedDay:
         """The hubs in the plan."""
         return self.agreement.hubs if self.recounted is None else self.recounted
 
+    @property
+    def absences(self) -> dict[str, str]:
+        """The members that are not, each with its cause. The first release stored no causes."""
+        return dict.fromkeys(self.absent, "it was absent") | self.causes
+
     def entry(self, case: PublicCase) -> str:
         """The name under which the ledger holds the day; empty if it is not settled."""
         if not self.members:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hubpact_agents.rolling import hub_on, unread_hub
+from hubpact_agents.reading import hub_on, unread_hub
 from hubpact_core.arrays import Floats
 from hubpact_core.case.calendar import DAY_HOURS
 from hubpact_core.case.grid import Outage

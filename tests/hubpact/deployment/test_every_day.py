@@ -7,7 +7,7 @@ import pytest
 
 from hubpact.result.folder import replace_files
 from hubpact_agents.service import HubService
-from hubpact_coordinator.service.server import TOO_LATE
+from hubpact_coordinator.service.planning import TOO_LATE
 from hubpact_coordinator.service.session import Session
 from hubpact_core.errors import HubpactError, InputError
 from hubpact_core.protocol import calls as p

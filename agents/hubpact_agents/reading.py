@@ -1,0 +1,86 @@
+"""A hub's file, with its series read for some of the steps that follow the case's start."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, get_args
+
+from pydantic import BaseModel
+
+from hubpact_core.case.horizon import Horizon
+from hubpact_core.case.public import PublicCase
+from hubpact_core.case.source import HubSource
+from hubpact_core.case.toml import read_toml
+from hubpact_core.case.validation import validated
+from hubpact_core.errors import InputError
+from hubpact_core.hubs.hub import Hub
+from hubpact_core.hubs.load import read_hub
+from hubpact_core.hubs.variants import is_series
+from hubpact_core.series.reader import SeriesReader
+from hubpact_core.series.spec import FileSeries
+
+
+def unread_hub(source: HubSource, reader: SeriesReader[Horizon]) -> Hub:
+    """The hub as its file has it, with no series read."""
+    table = dict(source.table or read_toml(source.file, reader.inputs))
+    table.pop("format", None)
+    return validated(Hub, table, source.file, source.prefix)
+
+
+def hub_on(
+    steps: range, unread: Hub, source: HubSource, case: PublicCase, reader: SeriesReader[Horizon]
+) -> Hub:
+    """An unread hub with its series in some of the reader's steps, which `case` has as its own."""
+    return reread(cut_to(unread, steps, source, reader), source, case, reader.on(case.time))
+
+
+def reread(hub: Hub, source: HubSource, case: PublicCase, reader: SeriesReader[Horizon]) -> Hub:
+    table = hub.model_dump(exclude_unset=True)
+    given = replace(source, table=table, nearest=True)
+    try:
+        return read_hub(given, case, reader)
+    except InputError as error:
+        # A hub with a file of its own has no `hubs.<name>.` before its keys.
+        own = given.prefix if source.table is None else ""
+        raise InputError(replace(p, key=p.key.removeprefix(own)) for p in error.problems) from None
+
+
+def cut_to(
+    value: Any,
+    steps: range,
+    source: HubSource,
+    reader: SeriesReader[Horizon],
+    kind: Any = None,
+    key: str = "",
+) -> Any:
+    """A table with its lists and undated files cut to `steps`. Dated files are left to be read."""
+    if isinstance(value, FileSeries):
+        values = _undated(value, source, reader, key)
+        return value if values is None else reader.horizon.calendar.repeated(values, steps)
+    if isinstance(value, BaseModel):
+        fields = type(value).model_fields
+        cut = {
+            name: cut_to(getattr(value, name), steps, source, reader, fields[name].annotation, name)
+            for name in value.model_fields_set
+        }
+        return value.model_copy(update=cut)
+    if isinstance(value, dict):
+        inner = (get_args(kind) or [None])[-1]
+        return {
+            name: cut_to(each, steps, source, reader, inner, f"{key}.{name}")
+            for name, each in value.items()
+        }
+    if isinstance(value, tuple) and is_series(kind) and len(value) == reader.horizon.steps:
+        return reader.horizon.calendar.repeated(value, steps)
+    return value
+
+
+def _undated(
+    spec: FileSeries, source: HubSource, reader: SeriesReader[Horizon], key: str
+) -> tuple[float, ...] | None:
+    try:
+        read = reader.read(spec, source.file.parent, key)
+    except InputError:
+        return None  # A dated file need not hold the first day any more; reading the day will tell.
+    dated = reader.horizon.start is not None and read.period != "no time stamps"
+    return None if dated else tuple(read.values.tolist())
