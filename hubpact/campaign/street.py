@@ -21,20 +21,24 @@ CASE = {
 }
 """The clocks go forward on its fourth day, and back on its 214th."""
 FORECAST = "forecast.csv"
+_COLUMNS = ("price", "load", "heat")
 _TANK = {"capacity": 30, "charge_limit": 5, "discharge_limit": 5, "charge_efficiency": 0.9}
 
 
 def hub_table(name: str) -> dict[str, Any]:
-    """Hub b also has a heat store. It carries over from day to day, and adds nothing to trade."""
-    price, load = ({"file": FORECAST, "column": column} for column in ("price", "load"))
+    """Hub b also has a heat store. It carries over from day to day, and adds nothing to trade.
+
+    Its first level is given and no two heat prices tie, so it stands as in the hub's life alone.
+    """
+    price, load, heat = ({"file": FORECAST, "column": column} for column in _COLUMNS)
     devices: dict[str, dict[str, Any]] = {
         "grid": {"kind": "supply", "carrier": "power", "buy_price": price},
         "load": {"kind": "demand", "carrier": "power", "load": load},
     }
     if name == "b":
-        devices["mains"] = {"kind": "supply", "carrier": "heat", "buy_price": price}
+        devices["mains"] = {"kind": "supply", "carrier": "heat", "buy_price": heat}
         devices["rooms"] = {"kind": "demand", "carrier": "heat", "load": 2}
-        devices["tank"] = {"kind": "storage", "carrier": "heat", **_TANK}
+        devices["tank"] = {"kind": "storage", "carrier": "heat", "initial_level": 10, **_TANK}
     return {"trade": {"power": {"limit": 60}}, "devices": devices}
 
 
@@ -46,20 +50,23 @@ class Street:
     def day(self, number: int) -> Day:
         return Timetable(Rolling(number + 1)).day(self.case, number)
 
-    def series(self, hub: str, number: int) -> list[tuple[float, float]]:
-        """The price and the load in each hour of a day. Both change every six hours."""
+    def series(self, hub: str, number: int) -> list[tuple[float, float, float]]:
+        """The columns in each hour of a day. They change every six hours."""
         draw = random.Random(f"{self.seed} {hub} {number}")
-        blocks = [(draw.randint(2, 10) / 20, float(draw.randint(2, 9))) for _ in range(5)]
+        blocks = [
+            (draw.randint(2, 10) / 20, float(draw.randint(2, 9)), draw.uniform(0.1, 0.5))
+            for _ in range(5)
+        ]
         return [blocks[hour // 6] for hour in range(self.day(number).steps)]
 
     def forecast(self, hub: str, days: Iterable[int], revised: int = 0) -> bytes:
         """A file with these days. Those before `revised` hold other loads than were planned."""
-        lines = ["time,price,load"]
+        lines = [",".join(("time", *_COLUMNS))]
         for number in days:
             rows = zip(steps_of(self.day(number)), self.series(hub, number), strict=True)
-            for step, (price, load) in rows:
+            for step, (price, load, heat) in rows:
                 stamp = self.case.time.time(step).isoformat()
-                lines.append(f"{stamp},{price},{load + 3 * (number < revised)}")
+                lines.append(f"{stamp},{price},{load + 3 * (number < revised)},{heat}")
         return "\n".join(lines).encode()
 
     def savings(self, hubs: Sequence[str], number: int) -> dict[str, float]:
@@ -68,7 +75,7 @@ class Street:
 
         def cost(group: Sequence[str]) -> float:
             hours = zip(*(series[hub] for hub in group), strict=True)
-            return sum(min(p for p, _ in hour) * sum(kw for _, kw in hour) for hour in hours)
+            return sum(min(p for p, *_ in hour) * sum(kw for _, kw, _ in hour) for hour in hours)
 
         orders, saved = list(permutations(hubs)), {hub: cost([hub]) for hub in hubs}
         for order in orders:
