@@ -12,7 +12,6 @@ from hubpact_core.limits import MAX_MESSAGE_BYTES
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
 
-HEARTBEAT_MS = 3_000
 _ADDRESS = re.compile(r"(?:tcp://)?(\[[0-9A-Fa-f:.]+\]|\*|[A-Za-z0-9][\w.-]*):(\d{1,5})", re.ASCII)
 
 
@@ -52,13 +51,9 @@ def new_socket(context: Context, kind: int, address: str) -> Socket:
     socket.rcvhwm = socket.sndhwm = 16
     # Up to here an oversized message is dropped with a reason; beyond, the connection is cut.
     socket.maxmsgsize = 2 * MAX_MESSAGE_BYTES
-    if kind == zmq.ROUTER:
-        # ZeroMQ's own thread sends these, so a cut line is noticed even during a long solve.
-        socket.heartbeat_ivl, socket.heartbeat_timeout = HEARTBEAT_MS, 5 * HEARTBEAT_MS
-    else:
-        # In a socket that reconnects, libzmq aborts the process if a heartbeat times out while
-        # the receiving queue is full. So there the system watches the line.
-        socket.tcp_keepalive, socket.tcp_keepalive_cnt = 1, 4
-        socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = 3
-        socket.tcp_maxrt = 15_000
+    # The system notices a cut line, even during a long solve. ZeroMQ's own heartbeats would too,
+    # but libzmq aborts the process at either end if one times out while a receiving queue is full.
+    socket.tcp_keepalive, socket.tcp_keepalive_cnt = 1, 4
+    socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = 3
+    socket.tcp_maxrt = 15_000
     return socket
