@@ -27,6 +27,10 @@ def deploy(
     ] = None,
     days: flags.Days = None,
     look_ahead: flags.LookAhead = 0.0,
+    hours_before: Annotated[
+        float | None,
+        typer.Option(min=0, help="Plan each day this long before it begins, and not at once."),
+    ] = None,
     gap: flags.Gap = None,
     time_limit: flags.TimeLimit = None,
     settle: flags.Settle = "auto",
@@ -41,6 +45,7 @@ def deploy(
         address=address,
         options=Options(gap=gap, time_limit=time_limit, settle=settle),
         rolling=Rolling(days, look_ahead) if days is not None or look_ahead else None,
+        hours_before=hours_before,
         public_keys={name or key: key for name, _, key in pairs},
     )
     folders = write_deployment(case, out, wishes)

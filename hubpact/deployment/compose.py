@@ -12,7 +12,7 @@ _HEAD = """\
 x-party: &party
   image: ${{HUBPACT_IMAGE:-hubpact}}
   user: "{user}"
-  restart: "on-failure:5"
+  restart: "{restart}"
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]
@@ -35,12 +35,16 @@ _CLIENT = """\
 """
 
 
-def compose_file(roles: Mapping[str, str], port: int, user: str) -> str:
-    """`roles` is by folder; a folder's name is safe in YAML and as a host name."""
+def compose_file(roles: Mapping[str, str], port: int, user: str, rolling: bool) -> str:
+    """`roles` is by folder; a folder's name is safe in YAML and as a host name.
+
+    Over years of `rolling` days, any limit on restarts would be used up.
+    """
     services = (
         (_SERVICE + (_COORDINATOR if role == "coordinator" else _CLIENT)).format(
             folder=folder, role=role, port=port
         )
         for folder, role in roles.items()
     )
-    return _HEAD.format(user=user) + "".join(services)
+    restart = "on-failure" if rolling else "on-failure:5"
+    return _HEAD.format(user=user, restart=restart) + "".join(services)

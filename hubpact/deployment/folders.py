@@ -38,6 +38,7 @@ class Wishes:
     """Where the other parties reach the coordinator."""
     options: Options = field(default_factory=Options)
     rolling: Rolling | None = None
+    hours_before: float | None = None
     public_keys: Mapping[str, str] = field(default_factory=dict)
     """Of the owners who have made their own key: by hub, "coordinator" or "settlement"."""
 
@@ -48,6 +49,10 @@ def write_deployment(case: Path, out: Path, wishes: Wishes) -> dict[Party, Path]
     _check_new(out)
     source = opened(case)
     public = source.public.model_copy(update={"settle": wishes.options.under(source.public).settle})
+    if wishes.hours_before is not None and public.time.start is None:
+        raise InputError(
+            Problem("", "--hours-before", "needs a date", "Set time.start in the case.")
+        )
     settles = wishes.options.rule(public) is not None
     parties = [COORDINATOR, *[SETTLEMENT] * settles, *(Party("hub", hub) for hub in public.hubs)]
     given = _given_keys(parties, wishes)
@@ -72,7 +77,7 @@ def write_deployment(case: Path, out: Path, wishes: Wishes) -> dict[Party, Path]
             _write_party(Path(work, name), files, secrets.get(party))
             systemd.write_unit(Path(work, systemd.FOLDER), out / name, party.role, _user())
         roles = {name: party.role for party, name in folders.items()}
-        text = compose_file(roles, parse_address(wishes.address)[1], _user())
+        text = compose_file(roles, parse_address(wishes.address)[1], _user(), bool(wishes.rolling))
         Path(work, "compose.yaml").write_text(text, encoding="utf-8")
         out.mkdir(exist_ok=True)
         for each in Path(work).iterdir():
@@ -171,6 +176,7 @@ def _service(party: Party, keys: Mapping[Party, str], wishes: Wishes) -> dict[st
             "time_limit": options.time_limit,
             "days": rolling and rolling.days,
             "look_ahead": rolling and rolling.look_ahead,
+            "hours_before": wishes.hours_before,
             "settlement": SETTLEMENT in keys,
             "settlement_key": keys.get(SETTLEMENT),
             "hub_keys": {each.name: key for each, key in keys.items() if each.role == "hub"},

@@ -91,6 +91,17 @@ def test_any_names_give_distinct_folders_and_containers(tmp_path, cli):
     ]
 
 
+def test_a_deployment_for_years_follows_the_clock_and_is_always_restarted(tmp_path, cli):
+    table, flags = community(), ("--out", tmp_path / "d", "--days", 3650, "--hours-before", 6)
+    status, _, said = cli("deploy", write_case(tmp_path, table), *flags)
+    assert (status, "needs a date" in said) == (2, True)
+    table["time"] |= {"start": "2025-01-01", "step_hours": 12}
+    assert cli("deploy", write_case(tmp_path, table), *flags)[0] == 0
+    keys = files.read(tmp_path / "d/coordinator", files.CoordinatorKeys, {}).keys
+    assert (keys.days, keys.hours_before) == (3650, 6)
+    assert 'restart: "on-failure"\n' in (tmp_path / "d/compose.yaml").read_text()
+
+
 def test_the_allow_list_has_one_key_for_each_party(tmp_path):
     deployment = Deployment(tmp_path)
     keys = tomllib.loads((deployment.folder / "coordinator/service.toml").read_text())["hub_keys"]

@@ -52,6 +52,22 @@ def test_looking_ahead_fills_the_store_for_the_next_day(tmp_path, look_ahead, co
     assert flow("store") == pytest.approx([0, -10, 10, 0] if look_ahead else [0, 0, 0, 0], abs=1e-6)
 
 
+def test_the_look_ahead_is_kept_when_days_are_added_one_by_one(tmp_path):
+    rows = [f"2025-05-{14 + n // 2} {12 * (n % 2):02}:00,{p}" for n, p in enumerate([2, 1, 9, 9])]
+    (tmp_path / "case").mkdir()
+    (tmp_path / "case/price.csv").write_text("\n".join(["time,price", *rows]))
+    grid = supply("power", {"file": "price.csv", "column": "price"})
+    devices = {"grid": grid, "load": demand("power", [5, 0]), "store": STORE}
+    table = case_table({"site": {"devices": devices}}, steps=2, step_hours=12)
+    table["time"]["start"] = "2025-05-14"
+    deployment = Deployment(tmp_path, table, rolling=Rolling(1, 24), options=Options(settle="none"))
+    for days in 1, 2:
+        deployment.run(["hub-site"], days=days)
+    told = [deployment.read("hub-site", f"2025-05-{day}/statement.json") for day in (14, 15)]
+    # Without it, the second morning's 60 kWh would cost 540.
+    assert [each["operating_cost"] for each in told] == pytest.approx([180, 0], abs=1e-6)
+
+
 def test_a_run_that_began_yesterday_is_kept_and_not_paid_for_again(tmp_path):
     unit = {"kind": "converter", "input": "gas", "outputs": {"power": 1}, "capacity": 10}
     devices = {
