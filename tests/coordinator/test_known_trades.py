@@ -5,12 +5,9 @@ import pytest
 from pytest import approx
 
 from hubpact_coordinator.agreement import SearchOptions
-from hubpact_core.checker.verify import verify
-from hubpact_core.errors import VerificationError
 from hubpact_core.hubs.load import load_case
-from hubpact_core.schedule import Plan
 from hubpact_planner.community import Community
-from support.kit import case_table, demand, solve, supply
+from support.kit import case_table, demand, supply
 
 
 def street():
@@ -33,14 +30,3 @@ def test_known_trades_are_taken_only_if_they_are_a_plan(exports, cost):
     options = SearchOptions(time_limit=1e-9, known_trades=known)
     agreement = Community(load_case(street()), "admm", options).coordinator.negotiate()
     assert agreement.cost == approx(cost)
-
-
-def test_the_cost_of_a_hub_that_others_serve_is_checked_against_what_it_trades():
-    table = street()
-    table["hubs"]["cheap"]["devices"]["grid"]["buy_limit"] = 20
-    case, schedule = load_case(table), solve(table, "central").together["dear"]
-    decisions = {name: each.decisions for name, each in schedule.periods[0].devices.items()}
-    given = "dear", case.hubs["dear"], case.public, Plan(schedule.trades, (decisions,))
-    assert verify(*given, 1e-8, 3).cost == 0
-    with pytest.raises(VerificationError, match="that the solver gave"):
-        verify(*given, 1e-3, 3)

@@ -20,6 +20,8 @@ POWER_TOLERANCE = 1e-6
 """As a share of the plan's largest power."""
 COST_TOLERANCE = 1e-6
 """As a share of all the money that changes hands."""
+_DEAREST_TRADE = 1.0
+"""A traded kW counts for no more, as a hub's only price may be a penalty that it never pays."""
 
 
 def verify(
@@ -51,7 +53,7 @@ def verify(
     money = [period.weight * each for period in periods for each in period.costs.values()]
     true_cost = float(np.sum(money)) + sum(lumps.values())
     turnover = np.abs(money).sum() + sum(map(abs, lumps.values()))
-    turnover += kw_cost * np.abs(plan.trades).sum()
+    turnover += min(kw_cost, _DEAREST_TRADE) * np.abs(plan.trades).sum()
     if not abs(true_cost - cost) <= COST_TOLERANCE * turnover + 1e-9:
         failures.append(f"it costs {true_cost:.10g}, not the {cost:.10g} that the solver gave")
     if failures:
