@@ -11,6 +11,7 @@ from hubpact_core.arrays import Floats
 from hubpact_core.case.public import PublicCase
 from hubpact_core.checker.verify import verify
 from hubpact_core.hubs.hub import Hub
+from hubpact_core.model.alone import solve_alone
 from hubpact_core.model.hub import HubModel
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.solver.curves import on_curves
@@ -43,15 +44,20 @@ class Delivery:
         if key not in self._plans:
             if len(self._plans) > _REMEMBERED:
                 del self._plans[list(self._plans)[1]]  # The first is the plan alone.
-            solver = Solver(self.model.delivering(trade))
             gap = (
                 tuning.DELIVERY_GAP
                 if len(self.model.decisions) == 1
                 else tuning.DELIVERY_GAP_WITH_PERIODS
             )
-            best = self._verified(on_curves(solver, solver.optimise(gap, nodes=HUB_NODES)))
+            best = self._verified(self._search(trade, gap))
             self._plans[key] = _unless_beaten(best, self._offered.get(key), gap)
         return self._plans[key]
+
+    def _search(self, trade: Floats, gap: float) -> Solution | None:
+        if not trade.any():
+            return solve_alone(self.model, self.case, gap, HUB_NODES)
+        solver = Solver(self.model.delivering(trade))
+        return on_curves(solver, solver.optimise(gap, nodes=HUB_NODES))
 
     def as_offered(self, values: Floats) -> Delivered | None:
         """The plan behind a deliverable offer. It proves no bound."""

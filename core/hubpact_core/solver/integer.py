@@ -148,11 +148,14 @@ class Solver(Relaxation):
         slack: float = 0.0,
         seconds: float = np.inf,
         nodes: int | None = None,
+        improve: Callable[[Solver, Solution, float, float], Solution] | None = None,
     ) -> Solution | None:
         """The best solution that keeps every rule, or None where there is none.
 
         It is within `gap` (relative) or `slack` (absolute) of the optimum, whichever is wider,
-        unless `seconds` pass first, or a search that has a solution uses up its `nodes`.
+        unless `seconds` pass first, or a search that has a solution uses up its `nodes`. Where
+        too much is open for so few nodes, a rounded solution stands in for that search. `improve`
+        then gets it, with the slack and the deadline.
         """
         deadline = time.monotonic() + seconds
         if (root := self.relax()) is None:
@@ -162,7 +165,8 @@ class Solver(Relaxation):
         if best is None and self.is_vast(root):
             best = self.plunge(root)
             if best is not None and nodes:
-                return replace(best, bound=bound)
+                best = improve(self, best, slack, deadline) if improve else best
+                return replace(best, bound=min(bound, best.cost))
         searches = 0
         while bound < np.inf and (best is None or best.cost - bound > slack):
             left = deadline - time.monotonic()
@@ -176,7 +180,7 @@ class Solver(Relaxation):
             bound = max(bound, relaxed.bound)
             decided = self.enforced
             changed = self.enforce(self.broken(relaxed.values))
-            best = _cheaper(best, self._completed(relaxed, decided))
+            best = _cheaper(best, self.completed(relaxed, decided))
             if not changed:
                 best = best or relaxed
                 break
@@ -195,7 +199,7 @@ class Solver(Relaxation):
                 order = np.argsort(fractionality(node.values[undecided]))
                 clearest = undecided[order[: 1 + len(undecided) // _PLUNGES]]
                 node = self._rounded(clearest, node.values[clearest])
-            return node and self._completed(node)
+            return node and self.completed(node)
 
     def _rounded(self, columns: Indices, values: Floats) -> Solution | None:
         """Hold the columns at the first rounding that leaves a solution; at worst, only one."""
@@ -219,7 +223,7 @@ class Solver(Relaxation):
             if node is None:
                 return
             if not len(self.fractional(node.values)) and _promising(node, best, slack):
-                best = _cheaper(best, node if switches_only else self._completed(node))
+                best = _cheaper(best, node if switches_only else self.completed(node))
             choice = self._branching(node.values) if _promising(node, best, slack) else None
             branch_on, ranges = choice or (0, [])
             for low, high in ranges:
@@ -261,7 +265,7 @@ class Solver(Relaxation):
         ranges = [(-np.inf, whole), (whole + 1, np.inf)]
         return column, ranges[::-1] if up else ranges
 
-    def _completed(self, relaxed: Solution, decided: Mask | bool = False) -> Solution | None:
+    def completed(self, relaxed: Solution, decided: Mask | bool = False) -> Solution | None:
         """A solution with exact integers and no broken rule, near one with whole switches.
 
         Solving again also closes the leak that a binary of 1e-6 opens in a large device.

@@ -274,6 +274,18 @@ class Relaxation:
         prices: Floats = duals[self._place] * self._money / self._row_scale
         return prices
 
+    def keep_to_optima(self) -> None:
+        """Fix each column and row that has a price, which leaves the last solve's optima."""
+        last = self._highs.getSolution()
+        columns, rows = (
+            indices(np.flatnonzero(np.abs(duals) > _TOLERANCE))
+            for duals in (last.col_dual, last.row_dual)
+        )
+        values = np.take(last.col_value, columns) * self._column_scale[columns]
+        self.set_bounds(columns, values, values)
+        sums = np.take(last.row_value, rows)
+        self._highs.changeRowsBounds(len(rows), rows, sums, sums)
+
     def branch(
         self,
         integers: Indices,

@@ -22,6 +22,8 @@ class CommunityModel:
     """Where each hub's own program lies."""
     trades: Indices
     """The columns of the net exports, by hub, carrier and slot."""
+    connections: Indices
+    """The columns of all imports and exports of energy."""
     limits: Floats
     network: Network
     coupling: Rows
@@ -58,4 +60,7 @@ def join(case: PublicCase, models: Mapping[str, HubModel]) -> CommunityModel:
     columns = {
         hub: slice(at, at + part.size) for hub, part, at in zip(models, parts, first, strict=True)
     }
-    return CommunityModel(program, columns, trades, limits, network, coupling)
+    placed = zip(models.values(), first, strict=True)
+    flows = [each + at for model, at in placed for each in model.connections]
+    connections = indices(np.concatenate([[], *flows]))
+    return CommunityModel(program, columns, trades, connections, limits, network, coupling)

@@ -14,9 +14,9 @@ from hubpact_core.case.public import PublicCase
 from hubpact_core.checker.verify import verify
 from hubpact_core.errors import VerificationError
 from hubpact_core.hubs.hub import Hub
+from hubpact_core.model.alone import solve_alone
 from hubpact_core.model.hub import HubModel
 from hubpact_core.schedule import HubSchedule
-from hubpact_core.solver.curves import on_curves
 from hubpact_core.solver.integer import Solver
 from hubpact_core.solver.linear import Solution
 from hubpact_planner.central.model import CommunityModel
@@ -54,8 +54,7 @@ class Member:
         return Scheduled(schedule.cost, bound, schedule.emissions, injection, schedule=schedule)
 
     def alone(self, gap: float, seconds: float) -> Scheduled | None:
-        solver = Solver(self.model.delivering(0.0))
-        found = on_curves(solver, solver.optimise(gap, seconds=seconds, nodes=_ALONE_NODES))
+        found = solve_alone(self.model, self.case, gap, _ALONE_NODES, seconds)
         return None if found is None else self.account(found.values, found.bound)
 
     def price_bound(self, prices: Floats, gap: float, seconds: float) -> float:

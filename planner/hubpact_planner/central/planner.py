@@ -21,6 +21,7 @@ from hubpact_core.executor import Executor, InlineExecutor
 from hubpact_core.solver.curves import on_curves
 from hubpact_core.solver.integer import Solver
 from hubpact_core.solver.linear import Solution
+from hubpact_core.solver.ties import with_least
 from hubpact_planner.central.model import CommunityModel, join
 from hubpact_planner.central.owner import Member, accounts
 from hubpact_planner.central.valuer import GAP, CentralValuer
@@ -70,6 +71,7 @@ class Central:
         can_part = len(apart) == len(members)
         found = _search(solver, gap, deadline, may_fail=can_part)
         if found is not None and not (can_part and apart_cost <= found.cost):
+            found = with_least(model.connections, solver, found)
             trades, together = found.values[model.trades], accounts(model, self.members, found)
             solver.hold(found.values, solver.enforced)
             if solver.untangle(solver.solve()) is not None:
