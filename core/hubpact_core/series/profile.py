@@ -119,8 +119,8 @@ def _refuse_doubtful_unit(
         remedy = f'Write unit = "{spec.unit}h".'
         raise column.error(f"meter readings are energy, not {spec.unit}", remedy)
     hourly = bool((intervals.end - intervals.start == 3600).all())
-    if doubt := units.unit_doubt(spec, column.stated_unit, hourly):
-        raise column.error(*doubt)
+    if conflict := units.unit_conflict(spec, column.stated_unit, hourly):
+        raise column.error(*conflict)
 
 
 def _differences(

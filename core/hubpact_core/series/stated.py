@@ -12,7 +12,7 @@ from itertools import accumulate, groupby, pairwise, takewhile
 from typing import NamedTuple
 
 from hubpact_core.series.delimited import Row
-from hubpact_core.series.numbers import is_number
+from hubpact_core.series.numbers import Cell, is_number
 from hubpact_core.series.source import Sheet
 from hubpact_core.series.table import Table, cell_text
 from hubpact_core.series.unit_words import PRICE, plain, said_in, unit_in
@@ -37,6 +37,9 @@ _NAMING = re.compile(
     r"|.*(?:azimuth|facing|orientation|divide|multiply|convert)"
 )
 """A remark in which what looks like a unit is a name, the west, or the result of a conversion."""
+_TOTAL = re.compile(r"total|sum(?!m?er|p)|gesamt|annual|yearly|jahres|peak|max|contract|capacity")
+_NO_VALUE = re.compile(r"#?n[/.]? ?a\.?|k\. ?a\.|-+|\?|none|null|nan|unknown|not available")
+_YEAR = re.compile(r"(?:199|20[0-4])\d")
 _NO_UNITS = re.compile(r"wind|dir|orient|phase|operator|user|initials")
 _TIME_UNIT = re.compile(r"|-+|[(\[]?(?:s|h|min|utc|gmt|ces?t|local|(?:yy|dd|mm).*)[)\]]?")
 _PLACE = re.compile(r"block|wing|building|house|haus|hall|zone|site|flat|phase|tower|unit|roof")
@@ -186,7 +189,7 @@ def _from_remarks(
             subject = filled[order - 1][1] if order and len(cell.split()) == 1 else ""
             after = [text for _, text in filled[order + 1 : order + 3]]
             beneath = under[place : place + 1] if len(filled) > 1 else ()
-            if any(map(is_number, [subject, *after, *beneath])):
+            if is_number(subject) or _labels_a_figure(cell, [*after, *beneath]):
                 continue
             if _NAMING.match(plain(f"{filled[0][1]}: {cell}" if order == 1 else cell)):
                 continue
@@ -197,6 +200,13 @@ def _from_remarks(
                     said = said_in(f"{subject} {clause}" if lone else clause)
                     (own if named else general).extend(said)
     return own, general
+
+
+def _labels_a_figure(label: str, cells: Iterable[Cell]) -> bool:
+    """A total has a figure, even where that is missing. Beside other words, a year is no figure."""
+    if _TOTAL.search(plain(label)):
+        return any(is_number(cell) or _NO_VALUE.fullmatch(plain(cell_text(cell))) for cell in cells)
+    return any(is_number(cell) and not _YEAR.fullmatch(cell_text(cell)) for cell in cells)
 
 
 def _labelled(rows: Sequence[Row], header: Sequence[str], at: int) -> Iterator[str]:
@@ -236,10 +246,15 @@ def _from_columns(table: Table, at: int) -> list[str]:
         cells = [cell_text(row[other]) for row in sample if row[other:]]
         return 2 * sum(cells.count(cell) for cell in set(cells) if holds(cell)) > len(sample)
 
+    def says_once(other: int) -> bool:
+        """A spreadsheet's merged cell, or a person, gives the unit in the first row alone."""
+        first, *later = (cell_text(row[other]) if row[other:] else "" for row in sample or [()])
+        return len(first.split()) == 1 and bool(said_in(first)) and not any(later)
+
     others = [other for other in range(len(table.header)) if other != at]
     labels = [other for other in others if _LABEL.search(plain(table.header[other]))]
     rest = [o for o in others if o not in labels and not _NO_UNITS.search(plain(table.header[o]))]
-    labels += [o for o in rest if not mostly(o, _is_datum) and mostly(o, said_in)]
+    labels += [o for o in rest if says_once(o) or (not mostly(o, _is_datum) and mostly(o, said_in))]
     named = {
         o: _value_columns(table.header[o].replace("_", " "), table.header) - {o} for o in labels
     }

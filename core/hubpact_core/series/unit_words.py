@@ -11,9 +11,9 @@ from functools import lru_cache
 
 UNITS = (
     *("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "TWh"),
-    *("kJ", "MJ", "GJ", "therms", "kBtu", "MMBtu"),
+    *("kJ", "MJ", "GJ", "therms", "Btu", "kBtu", "MMBtu", "Btu/h", "kBtu/h", "MMBtu/h"),
 )
-_SPELLED = {unit.lower(): unit for unit in UNITS}
+_SPELLED = {unit.lower().replace("/", ""): unit for unit in UNITS}
 _QUANTITY = (
     r"(?:(?<![a-z])(?:p|e|power|load|demand|values?|output|import|export|consumption|production"
     r"|generation|usage|energy|measurement|quantity|dimension|werte?|puissance|valeurs?|potencia"
@@ -31,6 +31,8 @@ _SPELLINGS = {
     r"(?<![a-z])(?<![a-z]-)([kmg]?)(?:watt|vatio|вт)s?(?![^\W_])": r"(\1w)",
     r"(?<![a-z])([kmg]?w)[-·.* ]?h(?:rs?|ours?)?(?![a-z])": r"\1h",
     r"wh\s*(?:/|per )\s*h(?![a-z])": "(w)",
+    r"btus?(?:\s*/\s*| per |[-_ ]?)h(?:r|our)?(?![a-z])": "btuh",
+    r"btus(?![a-z])": "btu",
     r"(?<![a-z])([kmg])\(w\)": r"\1w",
     r"(wh)\s*/\s*(?=\d|interval|step|period|day|month|hh|half|quarter|viertel|cost)": r"\1 each ",
     r"(?<![a-z])([kmg]wh?)_?(?:el|th|e)(?![a-z])": r"\1",
@@ -38,7 +40,7 @@ _SPELLINGS = {
     rf"(^|(?:(?<![a-z])(?:in|en)|{_QUANTITY})[ _/,;:-]+)w(?![\w-]|\.\s*\w)": r"\1(w)",
 }
 _UNIT = re.compile(
-    r"(?<![a-z0-9])([kmg]wh?|t?wh|[kmg]j|therms|(?:k|mm)btu|(?<=[(\[])w(?=[)\]]))(?![a-z])"
+    r"(?<![a-z0-9])([kmg]wh?|t?wh|[kmg]j|therms|(?:k|mm)?btuh?|(?<=[(\[])w(?=[)\]]))(?![a-z])"
     r"(?![)\]]?\s*/|[ _]m[2²]|\)? per m|[- ]?(?:meter|zahler|peak)|\.(?:csv|xls|txt))"
 )
 _PER_BEFORE = re.compile(r"(?:/|(?<![a-z])(?:per|pro|je|par)[ _])\s*\(?$")

@@ -18,8 +18,12 @@ _SCALED = {
     "GWh": 'unit = "MWh", scale = 1000',
     "TWh": 'unit = "MWh", scale = 1e6',
     "therms": 'unit = "kWh", scale = 29.3071',
+    "Btu": 'unit = "Wh", scale = 0.293071',
     "kBtu": 'unit = "kWh", scale = 0.293071',
     "MMBtu": 'unit = "MWh", scale = 0.293071',
+    "Btu/h": 'unit = "W", scale = 0.293071',
+    "kBtu/h": 'unit = "kW", scale = 0.293071',
+    "MMBtu/h": 'unit = "MW", scale = 0.293071',
     "kJ": 'unit = "Wh", scale = 0.277778',
     "MJ": 'unit = "kWh", scale = 0.277778',
     "GJ": 'unit = "MWh", scale = 0.277778',
@@ -37,7 +41,7 @@ def quantity_of(key: str, column: object) -> Quantity:
     return "price" if named or _PRICES.search(key) else "power"
 
 
-def unit_doubt(spec: FileSeries, stated: str | None, hourly: bool) -> tuple[str, str] | None:
+def unit_conflict(spec: FileSeries, stated: str | None, hourly: bool) -> tuple[str, str] | None:
     """Why the default unit cannot be right for this column, and the remedy."""
     if spec.unit or stated is None:
         return None

@@ -71,6 +71,8 @@ STATED = [
             "Unit: kWh/half-hour",
             "Consumption in kWh of 2025",
             "Energy / kWh",
+            "Energy (kWh),2025",
+            "Consumption in kWh,2025",
             "Единица: кВт·ч",
         )
     ),
@@ -98,6 +100,8 @@ STATED = [
     ("kWh", table(under=",mean\n,kW·h")),
     ("W", table(header="time,load,Unité", cells="4,W")),
     ("W", table(header="time,load,x", cells="4,W")),
+    ("W", table(header="time,load,", cells="4,").replace("4,\n", "4,W\n", 1)),
+    ("kWh", table(header="time,load,x", cells="4").replace(",4\n", ",4,kWh\n", 1)),
     ("kWh", table(header="time,kind,load", cells="Active energy in kWh,4")),
     ("Wh", table(header="time,sun,Unit,load,Unit", cells="1,kW,4,Wh")),
     ("Wh", table(header="time,load,sun,sun_unit,load_unit", cells="4,1,kW,Wh")),
@@ -125,6 +129,10 @@ def test_a_stated_unit_that_contradicts_the_default_is_refused(read, unit, text)
         table(header="time,load,wind", cells="4,W"),
         table(above="Annual use (kWh): 3500"),
         table(above="Annual use (kWh),3500"),
+        table(above="Annual use (kWh),2000"),
+        table(above="Annual total in kWh,n/a"),
+        table(above="Boiler of 80000 BTU/h"),
+        table(header="time,load,note", cells="4,").replace("4,\n", "4,new kWh meter\n", 1),
         table(above="Annual use,3500,kWh"),
         table(above="Meter,Annual use (kWh)\n4711,3500"),
         table(above="Tariff: 0.30 EUR/kWh\nPrices in EUR per MWh"),
@@ -158,6 +166,8 @@ def test_other_mentions_of_a_unit_refuse_nothing(read, text):
         ("P/MW", 'unit = "MW"'),
         ("energyWh", 'unit = "Wh"'),
         ("Gas (therms)", 'unit = "kWh", scale = 29.3071'),
+        ("Heat (Btu/hr)", 'unit = "W", scale = 0.293071'),
+        ("Cooling kBtu/h", 'unit = "kW", scale = 0.293071'),
         ("Tariff 1 (kWh)", 'unit = "kWh"'),
         ("Heat [GJ]", 'unit = "MWh", scale = 0.277778'),
     ],
@@ -166,6 +176,14 @@ def test_more_headers_that_contradict_the_default(tmp_path, header, keys):
     (tmp_path / "data.csv").write_text(table(f"time,{header}"))
     with pytest.raises(InputError, match=f"Add {keys},"):
         site({"file": str(tmp_path / "data.csv"), "column": header})
+
+
+def test_a_preamble_in_btu_is_refused_with_the_keys_that_convert_it(read):
+    with pytest.raises(InputError, match=r'Add unit = "Wh", scale = 0\.293071,'):
+        read(table(above="Unit: BTU"))
+    # 3,412.14 Btu are a kWh, and one in each half hour is 2 kW.
+    found = read(table(above="Unit: BTU", cells="3412.14"), unit="Wh", scale=0.293071)
+    assert found.values == pytest.approx([2, 2, 2], rel=1e-5)
 
 
 def test_a_mix_of_units_is_refused_whatever_the_series_says(read):
