@@ -42,7 +42,7 @@ class QuotingValuer(Protocol):
     """A valuer that can tell more about each coalition, which makes a sample go further."""
 
     def quoted(self, coalitions: Sequence[tuple[str, ...]]) -> list[CoalitionValue]:
-        """As `value`, with a `QuotedValue` wherever there are quotes."""
+        """As `value`, with a `QuotedValue` wherever the hubs gave their best responses."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -46,15 +46,15 @@ def check(
     if hub is None:
         reading = read_case(case)
         public, hubs = reading.case.public, reading.case.hubs
-        series, doubts = reading.series, reading.warnings
+        series, slips = reading.series, reading.warnings
     else:
         public, own, reads = _read_one(case, hub)
-        hubs, series, doubts = {hub: own}, {hub: reads}, ()
+        hubs, series, slips = {hub: own}, {hub: reads}, ()
     lines = [*_case_lines(public, case), *_series_lines(series.get("", ()), public)]
     for name, each in hubs.items():
         lines += ["", *_hub_lines(name, each, public), *_series_lines(series[name], public)]
-    lines += ["", *(f"warning: {doubt}" for doubt in doubts)]
-    warnings = len(doubts) + sum(len(read.warnings) for reads in series.values() for read in reads)
+    lines += ["", *(f"warning: {slip}" for slip in slips)]
+    warnings = len(slips) + sum(len(read.warnings) for reads in series.values() for read in reads)
     verdict = f"{case} is valid" if hub is None else f"Hub {hub} of {case} is valid"
     print(
         *lines,

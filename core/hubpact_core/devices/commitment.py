@@ -188,9 +188,9 @@ class Committed(Device):
             model.at_most(name, change[ruled], leap * model.share, ruled)
         if on is not None and switched is not None:
             running = on if sign > 0 else model.previous(on, float(self.initially_on))
-            room = model.size(ramp) if model.candidate else ramp * running
-            room = room + (leap - ramp) * switched
-            model.at_most(f"{name} while on", change[ruled], room[ruled], ruled)
+            allowed = model.size(ramp) if model.candidate else ramp * running
+            allowed = allowed + (leap - ramp) * switched
+            model.at_most(f"{name} while on", change[ruled], allowed[ruled], ruled)
 
     def audit_operation(self, audit: Audit, output: Floats) -> Floats:
         """Check runs, pauses and ramps, book starts and stops, and return `on`."""

@@ -147,10 +147,10 @@ class Demand(Device):
 
     def _response_faults(self, horizon: Horizon) -> Iterator[Fault]:
         load = per_step(self.load, horizon).clip(min=0) * horizon.step_hours
-        for key, sign, room in ("shift_up", -1, self.shift_up), ("shift_down", 1, self.shift_down):
+        for key, sign, most in ("shift_up", -1, self.shift_up), ("shift_down", 1, self.shift_down):
             forced = sign * self.response(horizon)
             for day in horizon.days():
-                moved, taken = (load * forced.clip(min=0))[day], (load * room * (forced <= 0))[day]
+                moved, taken = (load * forced.clip(min=0))[day], (load * most * (forced <= 0))[day]
                 if moved.sum() > taken.sum() * (1 + 1e-9):
                     message = (
                         f"the elasticity moves {moved.sum():g} kWh in the day from "

@@ -77,8 +77,8 @@ def _tighten_row(
             for other, span in zip(variables, spans, strict=True)
             if other is not variable and id(other) not in idle
         ]
-        room = -(constant + sum(filter(math.isfinite, others) if skip_unlimited else others))
-        most = max(room / factor * _MARGIN, low or 0.0)
+        slack = -(constant + sum(filter(math.isfinite, others) if skip_unlimited else others))
+        most = max(slack / factor * _MARGIN, low or 0.0)
         if most < _limit(high):
             variable.setub(most)
 

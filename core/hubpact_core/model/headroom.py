@@ -1,4 +1,4 @@
-"""A hub's model within its envelope on the feeder, with room as two more carriers to trade."""
+"""A hub's model within its envelope on the feeder, with headroom as two more carriers to trade."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from hubpact_core.solver.program import Rows, indices
 
 class _Enveloped(HubModel):
     def plan(self, values: Floats) -> Plan:
-        """Room is no part of a schedule: the coordinator checks the meters by power flow."""
+        """Headroom is no part of a schedule: the coordinator checks the meters by power flow."""
         plan = super().plan(values)
         return replace(plan, trades=plan.trades[: -len(HEADROOM)])
 

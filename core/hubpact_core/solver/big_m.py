@@ -99,7 +99,7 @@ def with_least_big_m(program: Program) -> Program:
     value = np.where(cut, np.copysign(excess, value), value)
     changed = rows.sums(cut) > 0
     limit += rows.sums(value.clip(min=0) * binary)
-    # A row that its bounds now imply may have lost its room along with its coefficients.
+    # A row that its bounds now imply may have lost its slack along with its coefficients.
     limit = np.where(rows.sums(cut & (excess == 0)) > 0, np.maximum(limit, rows.sums(most)), limit)
     return replace(
         program,
@@ -147,13 +147,13 @@ class _Sides:
             switched * np.nan_to_num(end[rows.column]) for end in (program.lower, program.upper)
         ]
         least, most = rows.sums(np.minimum(*ends)), rows.sums(np.maximum(*ends))
-        self.room = np.array([most - rows.lower, rows.upper - least])
+        self.slack = np.array([most - rows.lower, rows.upper - least])
         """Below and above zero, for the flows of each row."""
         self.forced = np.maximum(rows.lower - least, most - rows.upper).clip(min=0) * self.physical
         held = np.maximum(program.lower, -program.upper)[~program.unitless]
         self.largest_load = float(max(self.forced.max(initial=0.0), held.max(initial=0.0)))
         self.bounds = np.array([-program.lower, program.upper]) * self.unit
-        limits = np.append(self.bounds, self.room[:, self.physical])
+        limits = np.append(self.bounds, self.slack[:, self.physical])
         self.limits = limits[np.isfinite(limits) & (limits > 0)]
         self.first_threshold = _LARGE * (self.largest_load or self.limits.min(initial=np.inf))
 
@@ -167,8 +167,8 @@ class _Sides:
         cut = (capped.lower > program.lower) | (capped.upper < program.upper)
         if not cut.any():
             return False
-        flows, room = ~self.binary[rows.column], self.room
-        free = Rows(rows.row[flows], rows.column[flows], rows.value[flows], -room[0], room[1])
+        flows, slack = ~self.binary[rows.column], self.slack
+        free = Rows(rows.row[flows], rows.column[flows], rows.value[flows], -slack[0], slack[1])
         solver = Relaxation(replace(capped, rows=free.picked(rows.sums(flows) > 0)), exacting=True)
         try:
             found = solver.solve()
@@ -189,7 +189,7 @@ class _Cone:
         self.ways = sides.bounds > threshold
         """Whether each column is unlimited downwards and upwards."""
         self.unlimited: Mask = self.ways[0] | self.ways[1]
-        self.closed = (sides.room <= threshold) | (rows.lower == rows.upper)
+        self.closed = (sides.slack <= threshold) | (rows.lower == rows.upper)
         """Whether each row stops a ray from below and from above."""
         self.entries = self.unlimited[rows.column] & self.closed.any(axis=0)[rows.row]
 
@@ -250,8 +250,8 @@ class _Cone:
         part = _connected(rows, entries, program.size)
         limited = np.where(self.ways, 0.0, np.abs(sides.bounds)).max(axis=0)
         limited = np.where(program.unitless, self.unlimited, limited)
-        room = np.where(self.closed, sides.room, 0.0).max(axis=0).clip(min=0)
-        anchored = rows.sums(np.abs(rows.value) * limited[rows.column]) + sides.forced + room
+        slack = np.where(self.closed, sides.slack, 0.0).max(axis=0).clip(min=0)
+        anchored = rows.sums(np.abs(rows.value) * limited[rows.column]) + sides.forced + slack
         part_of_row = np.full(len(rows), program.size)
         part_of_row[rows.row[entries]] = part[rows.column[entries]]
         total = np.bincount(part_of_row, anchored, program.size + 1)[part]
@@ -264,7 +264,7 @@ class _Cone:
         """For each column, the most that a kW in some balance can need by a chain of rows.
 
         In an equation any flow may have to answer any other. In a limit, such as output <= 0.001 *
-        size, only the columns that give room answer those that use it.
+        size, only the columns that give slack answer those that use it.
         """
         rows = self.program.rows
         row, column, value = rows.row[entries], rows.column[entries], rows.value[entries]

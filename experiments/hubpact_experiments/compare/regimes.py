@@ -163,7 +163,7 @@ def _add_markets(found: Findings, hubs: Community, solved: Solved, options: Comp
         )
     revenue = agreement.outcome(solved.case).trade_revenue
     bills = {hub: account.cost - revenue[hub] for hub, account in agreement.together.items()}
-    # Where room on the feeder has a price too, the energy prices alone support no plan.
+    # Where headroom on the feeder has a price too, the energy prices alone support no plan.
     regrets = (
         {} if agreement.feeder and agreement.feeder.room else price_taking_regrets(hubs, agreement)
     )

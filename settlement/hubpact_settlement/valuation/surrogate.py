@@ -1,6 +1,6 @@
 """A game that is close to the real one, and whose coalitions cost nothing to value.
 
-At any prices, the sum of the members' quotes is a lower bound on a coalition's cost, and at the
+At any prices, the members' best responses add up to a lower bound on a coalition's cost, and at the
 coalition's own prices it is nearly tight. So the best bound from the prices of some coalitions is
 a close guess for all the others. Sampling then has only the difference to estimate.
 """

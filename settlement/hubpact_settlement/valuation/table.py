@@ -68,7 +68,7 @@ class CostTable:
         return tuple(self.hubs[i] for i in indices(coalition))
 
     def ask(self, coalitions: Sequence[int], *, quoted: bool = False) -> None:
-        """Value those of the coalitions that are new, with quotes if the valuer has any."""
+        """Value those of the coalitions that are new; if `quoted`, with the best responses."""
         new = sorted(set(coalitions) - self.values.keys(), key=gray_rank)
         questions = [self.members(coalition) for coalition in new]
         valuer = self._valuer

@@ -1,14 +1,14 @@
 """Among equally cheap plans, the central method takes the one with the least trade."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from pytest import approx
 
+from support import DATA
+from support.feeders import line_feeder, on_feeder, site
 from support.kit import case_table, demand, solve, supply
 
-STREET = Path(__file__).parents[1] / "data" / "faults" / "street" / "case.toml"
+STREET = DATA / "faults" / "street" / "case.toml"
 
 
 def homes(limit=50, exchange=None, **load):
@@ -81,6 +81,14 @@ def test_a_unit_that_must_run_at_its_minimum_exports_only_what_it_must():
     agreement = solve(table, "central").agreement
     assert agreement.cost == approx(9 * 0.2 + 4 * 0.3)
     assert agreement.trades[:, 0, 1] == approx([6, -9, 3])
+
+
+def test_on_a_feeder_that_binds_only_what_gains_is_traded(tmp_path):
+    # Behind one ohm, `far` may feed in 52.5 kW. The two others pay the same for the rest.
+    hubs = {"far": site(0, own=2), "near": site([100, 20]), "next": site([30, 0])}
+    table = on_feeder(line_feeder(tmp_path, 1), hubs, [2, 1, 1], steps=2)
+    trades = solve(table, "central").agreement.trades[:, 0]
+    assert trades.clip(min=0) == approx(np.array([[52.5, 20], [0, 0], [0, 0]]), abs=0.1)
 
 
 def test_on_the_street_no_home_buys_at_night_to_pass_it_on():
