@@ -216,7 +216,8 @@ class HubService(Attendant):
     def _commit(self, call: p.Commit) -> None:
         number, together = call.day.number, bool(call.deal) or self.party.name in call.members
         if record := recall_final(self.journal, number):
-            if (together or record.standing == "together") and record.plan != call.plan:
+            known = call.plan in (record.plan, p.PLAN_UNKNOWN)
+            if (together or record.standing == "together") and not known:
                 raise OutOfTurnError("that day is final, with another plan")
         else:
             self._expect(call.day)
@@ -226,7 +227,7 @@ class HubService(Attendant):
             self._final = number + 1
             _log.info("%s: day %d is final, %s", self.party, number + 1, record.standing)
         if together and number + 1 == self._final:
-            self._last_joint = f"{number} {call.plan}"
+            self._last_joint = f"{number} {record.plan}"
         if self._publish:
             self._publish(record)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import random
 import re
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -95,6 +96,16 @@ def restore(role: str, lost: bool, now: Affairs) -> bool:
     return True
 
 
+def ruin(now: Affairs) -> bool:
+    """The coordinator's machine is lost, and a new one takes days to set up."""
+    whole = not (now.down or now.revoked) and now.steady and now.day != now.restored
+    if not (whole and outage("coordinator", now)):
+        return False
+    now.restored = now.day
+    shutil.rmtree(now.site.folder("coordinator") / "out")
+    return True
+
+
 def _due(now: Affairs, party: str) -> int:
     if party == "settlement":
         return now.site.count("coordinator", "days booked")
@@ -148,6 +159,8 @@ def leave(now: Affairs) -> bool:
 def rotation(role: str, now: Affairs) -> bool:
     if not (party := now.pick(role)) or not now.steady or now.day == 0:
         return False
+    if role == "coordinator" and now.revoked:  # Its owner would have to be sent the new key.
+        return False
     if previous_file(key := now.site.folder(party) / "secret.key").exists():
         return False
     rotate_key(key)
@@ -190,6 +203,7 @@ GENTLE: dict[str, Mishap] = {
 ALL: dict[str, Mishap] = {
     **GENTLE,
     "key revoked": revocation,
+    "coordinator lost for days": ruin,
     **{f"{role} killed": partial(kill, role) for role in _ROLES},
     **{f"{role} outage": partial(outage, role) for role in _ROLES},
     **{f"{role} restored": partial(restore, role, False) for role in _ROLES},

@@ -47,7 +47,10 @@ def campaign(runs: int, seed: int, days: int = 7, gentle: bool = False) -> Itera
             try:
                 _live(Affairs(site, draw), days, gentle, trial)
             except HubpactError as error:
-                trial.faults.append(str(error))
+                trial.faults += [
+                    str(error),
+                    *(f"{k} has ended: {v}" for k, v in site.ended.items()),
+                ]
             trial.log = site.log
             site.close()
             yield trial

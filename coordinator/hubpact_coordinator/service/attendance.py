@@ -3,17 +3,12 @@
 from __future__ import annotations
 
 import json
-import logging
-from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 
 from hubpact_coordinator.service.record import AgreedDay, recall
 from hubpact_coordinator.service.roster import Roster
 from hubpact_core.journal import Journal
 from hubpact_core.protocol import calls as p
-
-_log = logging.getLogger("hubpact.service")
 
 
 class Attendance:
@@ -44,7 +39,7 @@ class Attendance:
         if self._checked.get(hub, "") == said or not (number.isdecimal() and len(number) < 6):
             return ""
         record = recall(self._journal, int(number))
-        if record and record.plan != plan:
+        if record and record.plan not in (plan, p.PLAN_UNKNOWN):
             return (
                 f"its plan for day {int(number) + 1} is {plan:.16}, and the community's is "
                 f"{record.plan}. The coordinator was restored while no party that knew of that "
@@ -88,21 +83,6 @@ class Attendance:
                 lost += self._close(record, due, booked, committed if number == days - 1 else ())
         rest = [hub for hub in hubs if hub not in lost and self._roster.is_current(hub)]
         return lost + self._skip(self.behind(rest, days, booked), days, booked)
-
-    def recount(self, number: int, hubs: Sequence[str], members: Sequence[str]) -> AgreedDay | None:
-        """A day that the coordinator has lost, as these hubs tell it; None if none can."""
-        asked = {p.Party("hub", h): p.Recount(number) for h in hubs if self._roster.is_current(h)}
-        answers = self._roster.call(asked)
-        told = [each for each in answers.values() if isinstance(each, p.Recounted)]
-        if not told:
-            return None
-        plan = Counter(each.plan for each in told).most_common(1)[0][0]
-        told = [each for each in told if each.plan == plan]
-        named = tuple(dict.fromkeys(hub for each in told for hub in each.members))
-        causes = {hub: "it was absent" for hub in members if hub not in named}
-        message = "the journal lacks day %d, so it is taken from what %d hubs hold"
-        _log.warning(message, number + 1, len(told))
-        return replace(AgreedDay.without_plan(told[0].day, causes), plan=plan, recounted=named)
 
     def _first_news(self, hub: str, booked: int) -> int:
         billed = self.billed.get(hub, 0)

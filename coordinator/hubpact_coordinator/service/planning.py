@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from hubpact_coordinator.agreement import Watcher
+from hubpact_coordinator.service import recount
 from hubpact_coordinator.service.attendance import Attendance
 from hubpact_coordinator.service.muster import muster
 from hubpact_coordinator.service.reception import Reception
@@ -49,9 +50,12 @@ class Planning:
         return session
 
     def is_due(self, day: p.Day) -> bool:
-        """Whether the day's turn has come, and by the clock, whether some hub is there."""
+        """Whether the day's turn has come, and by the clock, whether some hub is there.
+
+        That hub may know of days that a restored journal lacks.
+        """
         hubs = [p.Party("hub", hub) for hub in self._members(day)]
-        anyone = not (self.turns.live and hubs) or any(map(self.board.connected, hubs))
+        anyone = not (self.turns.timed and hubs) or any(map(self.board.connected, hubs))
         return bool(self._ahead(day)) or (self.turns.has_come(day) and anyone)
 
     def plan(
@@ -93,14 +97,25 @@ class Planning:
         return [] if self.settings.everyone else self.attendance.ahead(day.number)
 
     def _recounted(self, day: p.Day, members: list[str]) -> AgreedDay:
-        hubs = self._ahead(day)
-        if record := self.attendance.recount(day.number, hubs, members):
+        """Those that are ahead may have joined after that day, so others are waited for."""
+        roster, heard = self.roster, self.reception.heard
+        staying = self.reception.register.members.on(max(self.attendance.final.values()) - 1)
+        awaited = {p.Party("hub", h) for h in members if h in staying and h not in roster.away}
+        record = recount.from_hubs(day, members, self._ahead(day), roster)
+        if not (record or awaited <= heard):
+            self.board.wait(lambda: awaited <= heard, roster.deadline)
+            roster.give_up([party.name for party in awaited - heard], {})
+            record = recount.from_hubs(day, members, self._ahead(day), roster)
+        if not record and self.settings.settle:
+            self.board.wait(lambda: p.SETTLEMENT in heard, roster.deadline)
+            record = recount.from_settlement(day, members, roster)
+        if record:
             return record
         message = (
-            f"lacks {label_at(self.case, day.number)}, which hub {', '.join(hubs)} holds as final "
-            "but cannot tell of: the journal is an older copy"
+            f"lacks {label_at(self.case, day.number)}, so it is an older copy: hub "
+            f"{', '.join(self._ahead(day))} is past that day, but no party could tell of it"
         )
-        remedy = "Put back a newer one, or upgrade that hub."
+        remedy = "Put back a newer one, or start settlement and that day's hubs, in this release."
         raise InputError(Problem(str(self.journal.path), "", message, remedy))
 
     def _muster(

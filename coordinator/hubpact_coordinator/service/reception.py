@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 from hubpact_coordinator.service.attendance import Attendance
 from hubpact_coordinator.service.roster import Roster
+from hubpact_coordinator.service.turns import Turns
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.terms import disagreement, terms_of
-from hubpact_core.case.timetable import Members, Timetable
+from hubpact_core.case.timetable import Members
 from hubpact_core.journal import Journal
 from hubpact_core.protocol import calls as p
 from hubpact_core.wire.keys import KeyPair
@@ -41,6 +42,7 @@ class Reception:
         register: Register,
         roster: Roster,
         attendance: Attendance,
+        turns: Turns,
         adopts: bool,
     ) -> None:
         self._terms, self._journal, self.register = terms_of(case), journal, register
@@ -48,8 +50,7 @@ class Reception:
         self._run = journal.text("run") or secrets.token_hex(8)
         self._runs = {"", self._run}
         journal.put({"run": self._run})
-        self.days = 0
-        self.timetable: Timetable | None = None
+        self._turns, self._days = turns, len(turns.days)
         self.heard: set[p.Party] = set()
         self.refused: dict[p.Party, str] = {}
         self._next_keys: dict[p.Party, str] = {}
@@ -62,14 +63,16 @@ class Reception:
         self.refused.pop(party, None)
         self.heard.add(party)
         self._next_keys[party] = hello.terms.get(p.NEXT_KEY, "")
+        if p.FOLLOWS_CLOCK in hello.terms:
+            self._turns.go_live()
         if party.role == "hub":
             self._attendance.note(hello)
             self._roster.away.discard(party.name)
         if p.KNOWS_LIVES_ALONE not in hello.terms:
             self._roster.first_release.add(party)
-            return p.Welcome(self._run, min(self.days, self._leaves(party)))
+            return p.Welcome(self._run, min(self._days, self._leaves(party)))
         self._roster.first_release.discard(party)
-        return p.Welcome(self._run, self.days, self.timetable, self.register.next_key)
+        return p.Welcome(self._run, self._days, self._turns.timetable, self.register.next_key)
 
     def lacking_next_key(self, day: int) -> list[p.Party]:
         """Of the parties that have a key and have not left by that day."""
@@ -86,7 +89,7 @@ class Reception:
         return self._attendance.billed.get(party.name, 0) < self._leaves(party)
 
     def _leaves(self, party: p.Party) -> int:
-        return self.register.members.leaves.get(party.name, self.days + 1)
+        return self.register.members.leaves.get(party.name, self._days + 1)
 
     def _objection(self, hello: p.Hello) -> str:
         party = hello.party

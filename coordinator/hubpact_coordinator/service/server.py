@@ -124,9 +124,8 @@ class CoordinatorService:
         roster = self._roster = Roster(board, settings.deadline, settings.delay)
         attendance = self._attendance = Attendance(journal, roster)
         reception = self._reception = Reception(
-            case, journal, self._reread(), roster, attendance, settings.carries_on
+            case, journal, self._reread(), roster, attendance, self._turns, settings.carries_on
         )
-        reception.days, reception.timetable = len(self._days), self._turns.follow_clock(None)
         self._key = reception.register.key
         self._planning = Planning(
             case, settings, journal, self._turns, board, roster, attendance, reception, self._see
@@ -164,7 +163,7 @@ class CoordinatorService:
         self._close(record, session, committed)
 
     def _await(self, day: p.Day) -> None:
-        self._reception.timetable = self._turns.follow_clock(day)
+        self._turns.come_up(day)
         self._status = replace(self._status, deadline=self._turns.deadline(day.number))
         self._do_chores(idle=False)
         while not self._planning.is_due(day):
@@ -190,7 +189,7 @@ class CoordinatorService:
     def _close(self, record: AgreedDay, session: Session, committed: set[str]) -> None:
         number, attendance, backlog = record.day.number, self._attendance, self._backlog
         self._status = replace(self._status, phase="closing")
-        hubs = self._reachable(number)
+        hubs = self._reachable(self._members.on(number) if record.recounted is None else ())
         session.leave_out(attendance.catch_up(hubs, number + 1, backlog.booked, committed))
         self._show(recall(self._journal, number) or record)
         backlog.closed = number + 1
@@ -200,9 +199,9 @@ class CoordinatorService:
     def _catch_up(self, hubs: Collection[str]) -> list[str]:
         return self._attendance.catch_up(hubs, self._backlog.closed, self._backlog.booked)
 
-    def _reachable(self, number: int) -> list[str]:
-        """The day's members that are waited for, and whoever else is connected."""
-        awaited = set(self._members.on(number)) - self._planning.absent.keys()
+    def _reachable(self, members: Collection[str]) -> list[str]:
+        """Those of these members that are waited for, and whoever else is connected."""
+        awaited = set(members) - self._planning.absent.keys()
         return [
             hub
             for hub in self._members.hubs
@@ -253,7 +252,7 @@ class CoordinatorService:
             expected += [p.SETTLEMENT] * (self.settings.settle and not self._bookkeeper.away)
             seconds = min(self.settings.deadline, parties.LINGER_SECONDS)
             self._board.wait(lambda: self._reception.heard >= set(expected), seconds)
-        hubs = list(dict.fromkeys([*members, *self._reachable(days - 1)]))
+        hubs = list(dict.fromkeys([*members, *self._reachable(())]))
         self._catch_up(hubs)
         if backlog.booked < days or self._board.connected(p.SETTLEMENT):
             self._book(days)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 from hubpact_coordinator.service.settings import Settings
 from hubpact_core.case.days import Day, days_of
@@ -16,21 +17,30 @@ class Turns:
 
     def __init__(self, case: PublicCase, settings: Settings, journal: Journal) -> None:
         self._case, self._settings, self._journal = case, settings, journal
-        self._timed = settings.carries_on and settings.hours_before is not None
+        self.timed = settings.carries_on and settings.hours_before is not None
         self.days = days_of(case, settings.rolling)
-        self.live = False
-        """Whether they follow the clock."""
 
-    def follow_clock(self, day: Day | None) -> Timetable | None:
-        """Note that a day has come up. Returns what the parties need to go on by themselves."""
-        settings, journal = self._settings, self._journal
-        self.live = self._timed and journal.has("live")
-        if self._timed and day and not self.live and not self._has_begun(day):
-            journal.put({"live": "true"})
-            self.live = True
+    @cached_property
+    def live(self) -> bool:
+        """Whether they follow the clock."""
+        return self.timed and self._journal.has("live")
+
+    @property
+    def timetable(self) -> Timetable | None:
+        """What the parties need to go on by themselves."""
+        settings = self._settings
         if not (settings.carries_on and settings.rolling):
             return None
         return Timetable(settings.rolling, settings.hours_before if self.live else None)
+
+    def go_live(self) -> None:
+        if self.timed and not self.live:
+            self._journal.put({"live": "true"})
+            self.live = True
+
+    def come_up(self, day: Day) -> None:
+        if self.timed and not self._has_begun(day):
+            self.go_live()
 
     def has_come(self, day: Day) -> bool:
         return self._settings.clock() >= self._opens(day)

@@ -65,9 +65,11 @@ class Attendant:
     @property
     def live(self) -> bool:
         """Whether days are still to come by the clock. Then no silence ends the service."""
-        return not self.finished and bool(
-            self.timetable and self.timetable.hours_before is not None
-        )
+        return self._follows_clock and not self.finished
+
+    @property
+    def _follows_clock(self) -> bool:
+        return bool(self.timetable and self.timetable.hours_before is not None)
 
     def standing(self) -> dict[str, str]:
         """The terms that tell the coordinator how far the party has come."""
@@ -78,6 +80,7 @@ class Attendant:
 
     def hello(self) -> p.Hello:
         terms = self._terms | self.standing() | {p.NEXT_KEY: self._next_key}
+        terms |= {p.FOLLOWS_CLOCK: "true"} if self._follows_clock else {}
         return p.Hello(self.party, terms, self._run, self.days_done)
 
     def welcomed(self, welcome: p.Welcome) -> None:

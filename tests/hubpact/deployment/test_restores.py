@@ -4,11 +4,13 @@ import shutil
 
 import pytest
 
+from hubpact.deployment.members import Office
 from hubpact_coordinator.service import session
 from hubpact_coordinator.service.bookkeeper import Bookkeeper
+from hubpact_coordinator.service.planning import TOO_LATE
 from hubpact_core.errors import HubpactError
 from support.rig import PATIENCE
-from support.village import ALL_THREE, HUBS, WITHOUT_C, label
+from support.village import ALL_THREE, HUBS, WITHOUT_C, all_end_well, label
 
 
 def settlement_fails(*_):
@@ -98,3 +100,28 @@ def test_a_hub_whose_past_the_coordinator_has_planned_over_is_told_so(village):
     village.turn_of(3)
     assert [each.result(PATIENCE) for each in services.values()] == [None] * 5
     assert village.bills() == [ALL_THREE, WITHOUT_C, ALL_THREE]
+
+
+@pytest.mark.slow
+def test_days_whose_members_have_all_left_come_back_from_settlement(village):
+    office = Office(village.folder / "coordinator")
+    office.readmit("c", label(2))
+    for hub in "ab":
+        office.leave(hub, label(2))
+    village.run()
+    shutil.rmtree(village.out("coordinator"))
+    village.run(["hub-c", "settlement"], days=3)
+    assert village.bills() == [WITHOUT_C, {"c": 14.4}, {"c": 14.4}]
+    assert village.read("coordinator", f"{label(1)}/summary.json")["hubs"].keys() == {"a", "b"}
+
+
+@pytest.mark.slow
+def test_a_coordinator_without_a_journal_trades_no_day_that_was_lived_without_it(village):
+    services = village.go_live(days=1)
+    village.turn_of(1)
+    all_end_well(services)
+    shutil.rmtree(village.out("coordinator"))
+    village.turn_of(3, closed=False)
+    all_end_well(village.go_live(days=3))
+    assert village.statement("c", 2)["missed"] == TOO_LATE
+    assert village.bills() == [ALL_THREE, {}, ALL_THREE]
