@@ -137,8 +137,11 @@ class Link:
         return f"{told} Check that it runs, and check its address and its key."
 
     def receive(self) -> p.Call | p.Welcome | p.Status | None:
-        """The next message if it is news. The socket must be readable."""
-        data = self.socket.recv()
+        """The next message if it is news."""
+        try:
+            data = self.socket.recv(zmq.DONTWAIT)
+        except zmq.Again:
+            return None  # Since the socket was polled, other keys were dialled.
         while self.socket.rcvmore:
             data = self.socket.recv()
         if not data:

@@ -144,6 +144,11 @@ def test_bad_messages_are_dropped_with_reasons_and_stop_nobody(exchange, caplog)
     assert [reason for reason in bad if reason not in caplog.text] == []
 
 
+def test_a_party_does_not_wait_for_a_message_that_went_with_its_connection(exchange):
+    link = Link(exchange.context, exchange.dialling(KEYS[A]), A)
+    assert in_thread(link.receive).result(PATIENCE) is None
+
+
 def test_a_silent_party_is_given_up_at_the_deadline(exchange):
     exchange.join(A)
     assert exchange.call(A, seconds=0.1).result(PATIENCE) == {}
