@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from hubpact_core.case.days import Rolling
 from hubpact_core.case.public import PublicCase
-from hubpact_core.case.timetable import Timetable
+from hubpact_core.case.timetable import Timetable, label_at
 from hubpact_core.coalition import CoalitionValue, JointOutcome, with_quotes
 from hubpact_core.errors import HubpactError
 from hubpact_core.journal import Journal
@@ -156,8 +156,16 @@ class SettlementService(Attendant):
         return p.Done()
 
     def _recount(self, number: int) -> p.Settled | p.Done:
-        stored = self.journal.get(f"day {number:05} settled")
-        return _SETTLED.decode(stored) if stored else p.Done()
+        if stored := self.journal.get(f"day {number:05} settled"):
+            return _SETTLED.decode(stored)
+        # The first release kept neither statements nor running totals, and signed nothing.
+        settlement = recall(self.journal, number)
+        if settlement is None or self.journal.get(f"day {number:05} savings"):
+            return p.Done()
+        label = label_at(self.case, number)
+        if entry := next((r.name for r in self._ledger.standing() if r.name.startswith(label)), ""):
+            return p.Settled({hub: _statement(entry, settlement, hub) for hub in settlement.bills})
+        return p.Done()
 
 
 def _is_of(settlement: Settlement, outcome: JointOutcome) -> bool:

@@ -197,13 +197,15 @@ def test_days_of_the_first_release_are_doubted_when_their_files_differ(roll, cas
     assert sum(bills(out)) == 42
 
 
-def test_a_deployment_of_the_first_release_goes_on(tmp_path, case):
+@pytest.mark.parametrize("lost", ["", "coordinator"])
+def test_a_deployment_of_the_first_release_goes_on(tmp_path, case, lost):
     write_loads(case, 10, 10, 8)
     shop, barn = (tomllib.loads((case / f"{hub}.toml").read_text()) for hub in ("shop", "barn"))
     table = tomllib.loads((case / "case.toml").read_text()) | {"hubs": {"shop": shop, "barn": barn}}
     deployment = Deployment(tmp_path, table, rolling=Rolling(3), options=Options())
     for party in (RELEASED / "deployment").iterdir():
-        shutil.copytree(party, deployment.folder / party.name / "out", dirs_exist_ok=True)
+        if party.name != lost:
+            shutil.copytree(party, deployment.folder / party.name / "out", dirs_exist_ok=True)
     deployment.run(["hub-shop", "hub-barn", "settlement"])
     assert bills(deployment.folder / "settlement" / "out") == [30, 30, 24]
     line = deployment.read("hub-shop", "2025-03-05/statement.json")["settlement"]
