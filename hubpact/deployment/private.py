@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+from bisect import bisect
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -100,21 +102,33 @@ def _extracted(read: _Read, case: CaseSource, span: Day, reader: SeriesReader[Ho
     source = read.source
     message = "hub %s shares a data file with others, so its folder gets only its own numbers"
     logging.getLogger("hubpact").warning(message, source.name)
-    if not span.rolling:
+    public, unread = case.public, unread_hub(source, reader)
+    if not span.rolling or public.time.start is None or span.steps == public.time.steps:
         return {HUB_FILE: tomli_w.dumps(plain_table(read.hub)).encode()}
+
+    def until(steps: int) -> Hub | None:
+        with suppress(InputError):
+            days = case_on(public, replace(span, steps=steps))
+            return hub_on(range(steps), unread, source, days, reader)
+        return None
+
     # A list has one value for each step of the case, so more days than that need a dated file.
-    days, rows = case_on(case.public, span), dict[str, list[float]]()
-    table = plain_table(hub_on(range(span.steps), unread_hub(source, reader), source, days, reader))
-    if days.time.start is None or span.steps == case.public.time.steps:
-        return {HUB_FILE: tomli_w.dumps(plain_table(read.hub)).encode()}
+    # It ends where the data do, and the owner adds later days as they come.
+    steps, beyond = public.time.steps, 2 * public.time.steps
+    while beyond < span.steps and until(beyond):
+        steps, beyond = beyond, 2 * beyond
+    steps += bisect(
+        range(steps + 1, min(beyond, span.steps) + 1), False, key=lambda n: not until(n)
+    )
+    table, rows = plain_table(until(steps) or read.hub), dict[str, list[float]]()
     for device in table["devices"].values():
         for key, value in device.items():
-            if isinstance(value, list) and len(value) == span.steps and type(value[0]) is float:
+            if isinstance(value, list) and len(value) == steps and type(value[0]) is float:
                 rows[column := f"series {len(rows) + 1}"] = value
                 device[key] = {"file": "data/series.csv", "column": column, "stamps": "start"}
     lines = [",".join(["time", *rows])]
     for step, values in enumerate(zip(*rows.values(), strict=True)):
-        lines.append(",".join([days.time.time(step).isoformat(), *map(repr, values)]))
+        lines.append(",".join([public.time.time(step).isoformat(), *map(repr, values)]))
     return {HUB_FILE: tomli_w.dumps(table).encode(), "data/series.csv": "\n".join(lines).encode()}
 
 

@@ -47,7 +47,7 @@ def test_an_owner_keeps_both_secret_and_file(tmp_path, cli):
     assert "is not empty" in cli("deploy", case, "--out", out)[2]
 
 
-@pytest.mark.parametrize("days", [[], ["--days", 2]])
+@pytest.mark.parametrize("days", [[], ["--days", 2], ["--days", 3650]])
 def test_a_shared_data_file_is_split(tmp_path, cli, days):
     rows = [f"2025-01-0{d} {h}:00,{d}11.5,{d}22.5" for d in (1, 2) for h in ("00", "12")]
     (tmp_path / "loads.csv").write_text("\n".join(["time,a,b", *rows]))
