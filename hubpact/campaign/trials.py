@@ -127,7 +127,7 @@ def _plan(now: Affairs) -> judge.Followed:
     for event in now.during:
         site.listen(now.draw.expovariate(1 / 0.5))
         event()
-    for hub in sorted(now.revoked):  # As its supervisor would.
+    for hub in sorted(now.revoked) if "coordinator" not in now.down else ():  # As systemd would.
         site.start(f"hub-{hub}")
         site.wait(lambda: all(f"hub-{h}" not in site.running for h in now.revoked), "a refusal")
     hubs = [hub for hub in now.members if f"hub-{hub}" not in now.down]
