@@ -78,6 +78,8 @@ class Registrar:
     ) -> None:
         self._file, self._flags, self._out = file, flags, out
         self._seen = self._look()
+        # Read after the look, or an edit made while the coordinator starts would never be seen.
+        file = files.read(file.path, CoordinatorKeys, flags)
         self._register = register_of(file, out, strict=strict)
 
     def __call__(self) -> Register:

@@ -5,6 +5,8 @@ import tomllib
 import pytest
 import tomli_w
 
+from hubpact.deployment import files
+from hubpact.deployment.register import Registrar
 from hubpact.deployment.rotation import previous_file
 from hubpact_core.errors import InputError
 from hubpact_core.protocol import calls as p
@@ -88,6 +90,12 @@ def test_a_revoked_hub_trades_no_more(village, members, by_hand):
     assert village.read("coordinator", f"{label(2)}/summary.json")["causes"] == {"c": p.REVOKED}
     assert village.bills() == [ALL_THREE, WITHOUT_C]
     assert village.statement("c", 2)["standing"] == "alone"
+
+
+def test_a_change_made_while_the_coordinator_starts_is_seen(village, members):
+    file = files.read(village.folder / "coordinator", files.CoordinatorKeys, {})
+    members("leave", "c", "--on", label(2))
+    assert Registrar(file, {}, village.out("coordinator"), strict=True)().members.leaves == {"c": 1}
 
 
 def test_a_faulty_edit_leaves_the_members_as_they_were(village, caplog):
