@@ -127,6 +127,7 @@ class CoordinatorService:
             case, journal, self._reread(), roster, attendance, self._turns, settings.carries_on
         )
         self._key = reception.register.key
+        board.allow(reception.register.allowed)
         self._planning = Planning(
             case, settings, journal, self._turns, board, roster, attendance, reception, self._see
         )

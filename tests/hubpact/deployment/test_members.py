@@ -10,6 +10,8 @@ from hubpact.deployment.register import Registrar
 from hubpact.deployment.rotation import previous_file
 from hubpact_core.errors import InputError
 from hubpact_core.protocol import calls as p
+from hubpact_core.protocol.switchboard import Switchboard
+from hubpact_core.wire.keys import KeyPair
 from support.rig import PATIENCE, until
 from support.village import ALL_THREE, WITHOUT_C, all_end_well, consumer, label, loads
 
@@ -96,6 +98,20 @@ def test_a_change_made_while_the_coordinator_starts_is_seen(village, members):
     file = files.read(village.folder / "coordinator", files.CoordinatorKeys, {})
     members("leave", "c", "--on", label(2))
     assert Registrar(file, {}, village.out("coordinator"), strict=True)().members.leaves == {"c": 1}
+
+
+def test_a_key_entered_just_before_listening_is_admitted(village, members, monkeypatch):
+    key, bind = village.folder / "hub-c/secret.key", Switchboard._bind
+    key.unlink()
+    KeyPair.new().save(key)
+
+    def entering(board):
+        members("key", "c", KeyPair.load(key).public.hex())
+        return bind(board)
+
+    monkeypatch.setattr(Switchboard, "_bind", entering)
+    village.run(days=1)
+    assert village.bills() == [ALL_THREE]
 
 
 def test_a_faulty_edit_leaves_the_members_as_they_were(village, caplog):
