@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,16 +15,18 @@ from hubpact_agents.delivery import UNPROVEN, Delivered, Delivery
 from hubpact_agents.markets import hub_in_market, joined, separate_markets
 from hubpact_agents.penalty import PenalisedSolver, solver_for_any_trade
 from hubpact_agents.restrictions import Restrictions
+from hubpact_agents.toll import Toll
 from hubpact_agents.trial import Trial
 from hubpact_core.arrays import Floats, Indices, Mask
 from hubpact_core.case.periods import slot_hours
 from hubpact_core.case.public import PublicCase
 from hubpact_core.envelope import Envelope
-from hubpact_core.errors import HubpactError
+from hubpact_core.errors import HubpactError, VerificationError
 from hubpact_core.hubs.hub import Hub
 from hubpact_core.model.headroom import enveloped
 from hubpact_core.model.hub import HubModel, build_hub
 from hubpact_core.protocol.messages import (
+    AFRESH,
     MOST_TRIALS,
     Answer,
     Answers,
@@ -44,6 +49,8 @@ from hubpact_core.protocol.messages import (
 from hubpact_core.schedule import HubSchedule
 from hubpact_core.solver.big_m import largest_load
 from hubpact_core.solver.integer import HUB_NODES, Solver
+
+T = TypeVar("T")
 
 
 class Agent:
@@ -76,7 +83,7 @@ class Agent:
                 return Refusal()
             self._negotiating._reset()
             self._negotiating = self.in_market(request.market).within(request.envelope)
-            return self._negotiating._opening
+            return self._negotiating._open(request)
         if isinstance(request, Questions):
             return Answers(tuple(map(self._negotiating._answer, request.items)))
         return self._negotiating._answer(request)
@@ -124,24 +131,31 @@ class Agent:
             parts.append(found)
         return joined(self.markets, parts)
 
+    def _open(self, request: Open) -> Opening:
+        self._detailed = request.detailed
+        if not request.detailed:
+            return self._opening
+        return replace(self._opening, caps=_rounded_up(self.model.caps, digits=2))
+
     def _reset(self) -> None:
+        self._detailed = False
         self._trials: dict[int, Trial] = {}
-        self._reach: dict[int, Floats] = {}
+        self._limits: dict[int, _Limits] = {}
         """The trade limits that hold in each trial."""
         self._widest = 0.0
         """The most that the coordinator has named as any trial's reach."""
         self._first: dict[bytes, PenalisedSolver] = {}
-        """The first solver made for each reach."""
+        """The first solver made for each of the latest such limits."""
+        self._responses: dict[bytes, BestResponse] = {}
         self._restrictions = Restrictions()
-        vars(self).pop("_response", None)
 
     @cached_property
     def _delivery(self) -> Delivery:
         return Delivery(self.name, self.hub, self.case, self.model)
 
     @cached_property
-    def _response(self) -> BestResponse:
-        return BestResponse(self.model)
+    def _toll(self) -> Toll:
+        return Toll(self.hub, self.case, self.model)
 
     @cached_property
     def _traded(self) -> Mask:
@@ -167,8 +181,8 @@ class Agent:
         return Opening(
             limits=self.model.limits,
             typical_prices=np.array([float(f"{price:.1e}") for price in typical]),
-            power_order=_rounded_up(power),
-            price_order=_rounded_up(np.abs(program.cost * per_kwh).max(initial=0.0)),
+            power_order=float(_rounded_up(power)),
+            price_order=float(_rounded_up(np.abs(program.cost * per_kwh).max(initial=0.0))),
         )
 
     def _answer(self, question: Question) -> Answer:
@@ -180,54 +194,67 @@ class Agent:
             case Quote():
                 return self._bound(question)
             case Check(lane=trial):
-                last = self._trial(trial).last
-                return self._confirmation(self._delivery.as_offered(last.values) if last else None)
+                if (last := self._trial(trial).last) is None:
+                    return Refusal()
+                # An offer may hold more rounding than the checker allows. A new solve then decides.
+                with suppress(VerificationError):
+                    return self._confirmation(self._delivery.as_offered(last.values))
+                return self._confirm(last.values[self.model.trades])
             case Confirm(trade=trade):
-                return self._confirmation(self._best_for(trade))
+                return self._confirm(trade)
 
     def _trial(self, number: int) -> Trial:
         if number not in self._trials:
             raise HubpactError(f"The hub has had no signal for trial {number}.")
         return self._trials[number]
 
-    def _trial_within(self, signal: Signal, reach: Floats) -> Trial:
+    def _trial_within(self, signal: Signal, limits: _Limits) -> Trial:
         """The signal's trial, with these trade limits."""
-        number, key = signal.lane, reach.tobytes()
+        number, key, last = signal.lane, limits.key, self._limits.get(signal.lane, limits)
         if not 0 <= number < MOST_TRIALS:
             raise HubpactError(
                 f"A hub keeps at most {MOST_TRIALS} trials, and {number} is not one."
             )
-        if number in self._trials and np.array_equal(reach, self._reach[number]):
+        if number in self._trials and key == last.key:
             return self._trials[number]
         if key in self._first:
             solver = self._first[key].clone()  # It inherits the cuts and the basis.
         else:
-            model = self.model.trading_up_to(reach)
-            plain = solver_for_any_trade(model, signal.prices * self._hours)
+            reach, model = limits.reach, self._capped(limits.caps)
+            plain = solver_for_any_trade(
+                model.trading_up_to(reach[:, None]), signal.prices * self._hours
+            )
             span = 2 * np.repeat(reach[self._traded], len(self._hours))
-            before = reach if signal.stance == "relax" else self._reach.get(number, reach)
+            before = reach if signal.stance in AFRESH else last.reach
             widened = (reach[self._traded] / before[self._traded]).max(initial=1.0)
-            solver = self._first[key] = PenalisedSolver(plain, self._columns, span, widened)
+            solver = PenalisedSolver(plain, self._columns, span, widened)
+            _remember(self._first, key, solver)
         if number in self._trials:
             self._trials[number].move_to(solver)
-        self._reach[number] = reach
+        self._limits[number] = limits
         return self._trials.setdefault(number, Trial(solver, self._restrictions))
+
+    def _capped(self, caps: Floats | None) -> HubModel:
+        return self.model if caps is None else self.model.trading_up_to(caps)
 
     def _offer(self, signal: Signal) -> Answer:
         limits = self.model.limits
+        last = self._limits.get(signal.lane, _Limits(limits, None))
         if signal.reach is not None:
             self._widest = signal.reach.max(initial=self._widest)
-        reach = self._reach.get(signal.lane, limits) if signal.reach is None else signal.reach
+        reach = last.reach if signal.reach is None else signal.reach
         reach = np.where(reach > 0, np.minimum(reach, limits), limits)
+        caps = signal.caps if signal.stance in AFRESH else last.caps
         friction = np.zeros_like(signal.weight) if signal.friction is None else signal.friction
         while True:
-            trial = self._trial_within(signal, reach)
+            trial = self._trial_within(signal, _Limits(reach, caps))
             trial.solver.aim(
                 self._per_slot(signal.prices),
                 signal.target[self._traded].ravel(),
                 self._per_slot(signal.weight),
                 self._per_slot(friction),
             )
+            trial.solver.charge(self._toll.flows, self._toll.on_flows(signal.toll))
             if (solution := trial.answer(signal)) is not None:
                 break
             if (reach == limits).all():
@@ -241,21 +268,38 @@ class Agent:
             cost=self.model.cost(values),
             decided=decided,
             deliverable=decided and not trial.solver.broken(values).any(),
-            commitment=trial.commitment() if signal.stance == "commit" else None,
+            commitment=trial.commitment() if signal.stance in ("commit", "decide") else None,
         )
 
     def _bound(self, quote: Quote) -> Answer:
         revenue = quote.prices * self._hours
         held = list(self._restrictions.bounds(quote.restrictions))
-        solver = self._response.solver_at(revenue, held)
+        if (response := self._responses.get(key := _key(quote.caps))) is None:
+            _remember(self._responses, key, response := BestResponse(self._capped(quote.caps)))
+        solver = response.solver_at(revenue, held)
         self._restrictions.impose(solver, quote.restrictions)
-        arbitrage = self._response.arbitrage(revenue, held, self._widest or np.inf)
+        arbitrage = response.arbitrage(revenue, held, self._widest or np.inf)
         found = (
             solver.relax()
             if quote.slack is None or arbitrage
             else solver.optimise(0.0, slack=quote.slack, nodes=HUB_NODES)
         )
-        return Bound(max(found.bound, -UNPROVEN), arbitrage) if found else Refusal()
+        if found is None:
+            return Refusal()
+        if arbitrage or not self._detailed:
+            return Bound(max(found.bound, -UNPROVEN), arbitrage)
+        trade = found.values[self.model.trades]
+        return Bound(found.bound, trade=trade, cost=self.model.cost(found.values))
+
+    def _confirm(self, trade: Floats) -> Answer:
+        try:
+            return self._confirmation(self._best_for(trade))
+        except VerificationError:
+            # The checker goes by the hub's largest flow. If that is the solver's rounding, as in a
+            # hub that has nothing to do, the trial has failed, but the model is not at fault.
+            if not 0 < np.abs(trade).max(initial=0.0) < tuning.DUST * self._widest:
+                raise
+            return Refusal()
 
     def _confirmation(self, found: Delivered | None) -> Answer:
         if found is None:
@@ -268,10 +312,30 @@ class Agent:
         return (hourly[self._traded] * self._hours).ravel()
 
 
-def _rounded_up(value: float) -> float:
-    """To one digit, which is all that the coordinator needs to know."""
-    digit = 10 ** np.floor(np.log10(value or 1.0))
-    return float(np.ceil(value / digit - 1e-9) * digit)
+@dataclass(frozen=True)
+class _Limits:
+    reach: Floats
+    caps: Floats | None
+
+    @property
+    def key(self) -> bytes:
+        return self.reach.tobytes() + _key(self.caps)
+
+
+def _key(caps: Floats | None) -> bytes:
+    return b"" if caps is None else caps.tobytes()
+
+
+def _remember(latest: dict[bytes, T], key: bytes, value: T) -> None:
+    latest[key] = value
+    if len(latest) > MOST_TRIALS:
+        del latest[next(iter(latest))]
+
+
+def _rounded_up(values: Floats | float, digits: int = 1) -> Floats:
+    """To so many digits, which is all that the coordinator needs to know."""
+    unit = 10 ** (np.floor(np.log10(np.where(values > 0, values, 1.0))) + 1 - digits)
+    return np.asarray(np.ceil(values / unit - 1e-9) * unit)
 
 
 def _within_links(name: str, hub: Hub, case: PublicCase) -> Hub:

@@ -45,7 +45,7 @@ class PenalisedSolver(Solver):
         super().__init__(extended, like=plain)
         self._trades, self._segments = trades, indices(segments.ravel())
         self._rows = indices(len(program.rows) + np.arange(count))
-        self._slopes = np.zeros(segments.size)
+        self._slopes, self._tolls = np.zeros(segments.size), np.zeros(0)
         flows = indices(np.unique(program.either_or[:, 1:]))
         self.set_costs(
             flows, program.cost[flows] + tuning.TIE_BREAK * self.cost_scale / self.power_scale
@@ -56,6 +56,13 @@ class PenalisedSolver(Solver):
         self._middles = np.tile(ends - widths / 2, 2)
         widths[:, -1] = np.inf
         self.set_bounds(self._segments, 0.0, np.tile(widths, 2).ravel())
+
+    def charge(self, flows: Indices, tolls: Floats) -> None:
+        """Put these tolls on each kW of these flows, in place of the last ones."""
+        if self._tolls.any() or tolls.any():
+            untolled = self.cost[flows] - (self._tolls if self._tolls.size else 0.0)
+            self.set_costs(flows, untolled + tolls)
+            self._tolls = tolls
 
     def aim(self, revenue: Floats, target: Floats, rho: Floats, friction: Floats) -> None:
         """Set what each trade earns per kW, its target, and the penalty for missing that."""

@@ -33,7 +33,10 @@ class Trial:
     def answer(self, signal: Signal) -> Solution | None:
         """Take the signal's stance, and solve. The solver has already been aimed."""
         solver, last = self.solver, self.last
-        if signal.stance == "relax" or last is None:
+        if signal.stance == "decide":
+            self._imposed, self._shuffle = signal.restrictions, None
+            self.last = self._start_over(tuning.DECIDING_GAP, tuning.DECIDING_NODES)
+        elif signal.stance == "relax" or last is None:
             self._imposed = signal.restrictions
             self._shuffle = np.random.default_rng(abs(signal.seed)) if signal.seed else None
             self.restrictions.impose(solver, self._imposed)
@@ -116,24 +119,28 @@ class Trial:
         if clearest.any():
             solver.hold_sides(values, clearest)
 
-    def _start_over(self) -> Solution | None:
-        """What it holds has left it no plan: decide everything afresh."""
+    def _start_over(
+        self, gap: float = tuning.COMMIT_GAP, nodes: int = HUB_NODES
+    ) -> Solution | None:
+        """Let go of what it holds, and decide everything afresh."""
         solver = self.solver
         self.restrictions.impose(solver, self._imposed)
-        if (found := solver.optimise(tuning.COMMIT_GAP, nodes=HUB_NODES)) is not None:
+        if (found := solver.optimise(gap, nodes=nodes)) is not None:
             solver.hold(found.values, solver.enforced)
         return found
 
     def _branching_candidates(self, values: Floats) -> list[Indices]:
-        """A few undecided switches, spread over the horizon; failing those, a broken rule."""
-        solver = self.solver
+        """A few undecided switches, spread over the horizon; failing those, a broken rule.
+
+        Failing that too, switches that are whole but not yet held. One that is off here can be on
+        at other prices, and so spoil the bound.
+        """
+        solver, switches = self.solver, self.solver.program.switches
         if len(undecided := solver.fractional(values)):
             distance = fractionality(values[undecided])
-            undecided = undecided[distance >= distance.max() / 2]
-            parts = np.array_split(undecided, min(len(undecided), tuning.BRANCHES_TRIED))
-            return [part[len(part) // 2, None] for part in parts]
+            return _spread(undecided[distance >= distance.max() / 2])
         if not solver.broken(values).any():
-            return []
+            return _spread(switches[solver.lower[switches] < solver.upper[switches]])
         binary, first, second = solver.program.either_or.T
         return [indices([binary[np.argmax(np.minimum(values[first], values[second]))]])]
 
@@ -147,3 +154,8 @@ class Trial:
     @property
     def _infeasible(self) -> float:
         return 1e9 * self.solver.cost_scale
+
+
+def _spread(columns: Indices) -> list[Indices]:
+    parts = np.array_split(columns, tuning.BRANCHES_TRIED)
+    return [part[len(part) // 2, None] for part in parts if len(part)]

@@ -7,24 +7,31 @@ alternating direction method of multipliers" (2011), section 7.3.2. In one round
     relax   y = target + alpha * (x - target)
     target    = the projection of y - price / rho on the trades that the network can carry
     price     = price - rho * (y - target)
+
+Hubs on one tariff can pass grid power to each other at no gain and no loss, and ADMM would keep
+whatever such trade it met on its way. So the first rounds charge a toll on all trade, which then
+fades. A small enough toll picks the least trade among the cheapest plans (Mangasarian and Meyer,
+"Nonlinear perturbation of linear programs", 1979).
 """
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from hubpact_coordinator import tuning
+from hubpact_coordinator.caps import matched_caps
 from hubpact_coordinator.network.exchanges import Network, Way
 from hubpact_coordinator.rounds import Talk, ask_all
 from hubpact_coordinator.scale import Scale
 from hubpact_core.arrays import Floats
 from hubpact_core.case.periods import slot_hours
 from hubpact_core.case.public import PublicCase
-from hubpact_core.protocol.messages import Offer, Opening, Signal, Stance
+from hubpact_core.protocol.messages import AFRESH, Offer, Opening, Signal, Stance
 
 Restrictions = Mapping[str, tuple[int, ...]]
 
@@ -35,12 +42,17 @@ class Admm:
     Arrays are replaced and never changed in place, so a shallow copy is a snapshot.
     """
 
-    def __init__(self, case: PublicCase, openings: Mapping[str, Opening]) -> None:
+    def __init__(
+        self, case: PublicCase, openings: Mapping[str, Opening], *, capped: bool = True
+    ) -> None:
         self.members, self.hours = tuple(openings), slot_hours(case)
         self._exchange = case.exchange
         self.network = Network(case.exchange, self.members, len(self.hours))
         self.scale = Scale.of(list(openings.values()))
         self.limits = self.scale.limits
+        self.caps: list[Floats | None] = [None] * len(self.members)
+        if capped:
+            self.caps = matched_caps(list(openings.values()), self.network.pooled, len(self.hours))
         shape = (*self.limits.shape, len(self.hours))
         self.traded = np.broadcast_to(self.limits[:, :, None] > 0, shape)
         self.prices = self.mean_prices = np.broadcast_to(self.scale.price, shape).copy()
@@ -49,11 +61,15 @@ class Admm:
         """The trades nearest to the last offers that the network can carry."""
         self.rho_factor = np.ones(shape)
         self.offers: list[Offer] = []
+        self.recent: tuple[list[Offer], ...] = ()
+        """The offers of the last rounds, since the hubs last let go of their decisions."""
+        self.toll = 0.0
+        """A share of the price that each kWh traded is charged. It fades from round to round."""
+        self.detailed = [each.caps is not None for each in openings.values()]
+        """For each member, whether it knows more than the messages of the first release."""
         self.primal_residual = self.dual_residual = np.inf
         """In money: the worth of the offers' mismatch, and that of the targets' last move."""
         self.trial = 0
-        self.polishing = False
-        """Whether a mismatch that lingers raises every hub's rho, to move its price faster."""
         self._told_reach: Floats | None = None
 
     def step(
@@ -66,25 +82,30 @@ class Admm:
         chosen = dict.fromkeys(self.members, stances) if isinstance(stances, str) else stances
         rho, last_trades, last_targets = self._rho_for(chosen), self.trades, self.targets
         yield from self.collect(self._signals(chosen, rho, restrictions or {}, seed))
+        earlier = () if stances in AFRESH else self.recent[1 - tuning.ROUNDS_KEPT :]
+        self.recent = (*earlier, self.offers)
 
         relaxed = last_targets + tuning.OVER_RELAXATION * (self.trades - last_targets)
         self.targets = self.project(relaxed - self.prices / rho, rho)
         prices = self.prices - rho * (relaxed - self.targets)
         self.prices = prices.clip(-self.scale.runaway, self.scale.runaway)
 
-        memory = 0.0 if stances == "relax" else tuning.PRICE_MEMORY
+        memory = 0.0 if stances in AFRESH else tuning.PRICE_MEMORY
         self.mean_prices = memory * self.mean_prices + (1 - memory) * self.prices
-        last_mismatch, self.carried = last_trades - self.carried, self.project(self.trades, rho)
+        self.carried = self.project(self.trades, rho)
         self.primal_residual = self.worth(self.trades - self.carried)
         self.dual_residual = self.worth(self.targets - last_targets) / 2
-        self._adapt_rho(last_trades, last_mismatch)
+        self._adapt_rho(last_trades)
+        self.toll *= tuning.TOLL_FADING * (self.toll > tuning.LEAST_TOLL)
         self.scale = self.scale.after(self.prices, self.trades, self.carried)
 
     def converge(self, tolerance: float, most: int, hurry: Callable[[], bool]) -> Talk[None]:
         """Rounds until both residuals are within the tolerance."""
         for _ in range(most):
-            if self.residual <= tolerance or self.diverged or hurry():
+            settled = self.residual <= tolerance
+            if (settled and self.toll <= tuning.SETTLED_TOLL) or self.diverged or hurry():
                 return
+            self.toll *= tuning.TOLL_FADING ** (4 * settled)
             yield from self.step()
 
     def fork(self, trial: int, *barring: Way) -> Self:
@@ -94,6 +115,20 @@ class Admm:
         barred = (*self.network.barred, *barring)
         fork.network = Network(self._exchange, self.members, len(self.hours), barred)
         return fork
+
+    def start_from(self, trades: Floats, prices: Floats) -> None:
+        """Go on from these trades, which the network can nearly carry, and these prices."""
+        self.scale = self.scale.reaching(trades)
+        self.prices, self.rho_factor = prices, np.ones_like(self.rho_factor)
+        self.targets = self.project(trades, self.rho)
+
+    def look_further(self, restrictions: Restrictions) -> Talk[None]:
+        """One round of relaxed offers within a far wider reach. The trial must end after it."""
+        far = np.minimum(tuning.FAR_REACH * self.scale.reach, self.limits)
+        # Hubs should go beyond the old reach, but stay well short of the new one.
+        rho = self.rho / self.rho_factor / np.sqrt(tuning.FAR_REACH)
+        signals = self._signals(dict.fromkeys(self.members, "relax"), rho, restrictions, 0)
+        return self.collect([replace(s, reach=own) for s, own in zip(signals, far, strict=True)])
 
     def collect(self, signals: Sequence[Signal]) -> Talk[None]:
         """Send each member its signal, and keep the offers."""
@@ -127,6 +162,11 @@ class Admm:
         return bool(((self.limits > 0).sum(axis=0) > 1).any())
 
     @property
+    def deliverable(self) -> bool:
+        """Whether the last offers keep all on/off and either-or rules."""
+        return all(offer.deliverable for offer in self.offers)
+
+    @property
     def diverged(self) -> bool:
         return bool(np.abs(self.prices).max(initial=0.0) >= self.scale.runaway)
 
@@ -158,7 +198,7 @@ class Admm:
         self, stances: Mapping[str, Stance], rho: Floats, restrictions: Restrictions, seed: int
     ) -> list[Signal]:
         reach, widened = self.scale.reach, self._told_reach is not self.scale.reach
-        self._told_reach = reach
+        self._told_reach, toll = reach, self.toll * self.price_size
         return [
             Signal(
                 self.trial,
@@ -168,7 +208,9 @@ class Admm:
                 rho[i],
                 restrictions=restrictions.get(hub, ()),
                 seed=seed,
-                reach=reach[i] if stance == "relax" or widened else None,
+                reach=reach[i] if stance in AFRESH or widened else None,
+                toll=toll[i] if self.toll and self.detailed[i] else None,
+                caps=self.caps[i] if stance in AFRESH else None,
             )
             for i, hub in enumerate(self.members)
         ]
@@ -188,13 +230,11 @@ class Admm:
             rho[deciding] = np.minimum(facing, rho[deciding] * tuning.MOST_RHO_FACTOR)
         return rho
 
-    def _adapt_rho(self, last_trades: Floats, last_mismatch: Floats) -> None:
+    def _adapt_rho(self, last_trades: Floats) -> None:
         """Raise rho where a hub stood still, as it will not take up any mismatch.
 
         That leaves more to those that will, and where all stand still it speeds up the price.
         """
         still = np.abs(self.trades - last_trades) < 1e-6 * self.reach
-        if self.polishing:
-            still |= (self.trades - self.carried) * last_mismatch > last_mismatch**2 / 4
         factor = self.rho_factor * np.where(still, 2.0, 0.5)
         self.rho_factor = factor.clip(1.0, tuning.MOST_RHO_FACTOR)

@@ -29,6 +29,8 @@ class SearchOptions:
     """Seconds after which the best verified plan is returned."""
     known_trades: Floats | None = None
     """Trades that match, by member. If all can deliver them, no dearer plan is returned."""
+    known_prices: Floats | None = None
+    """Prices to start from, by member, such as those of the day before."""
 
 
 def relative_gap(cost: float, lower_bound: float) -> float:

@@ -8,58 +8,51 @@ its best response to those prices, nor can the network. So the sum of those is b
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from hubpact_coordinator import tuning
 from hubpact_coordinator.admm import Admm, Restrictions
-from hubpact_coordinator.arbitrage import without_arbitrage
 from hubpact_coordinator.rounds import Talk, ask_all
 from hubpact_core.arrays import Floats
-from hubpact_core.protocol.messages import Arbitrage, Bound, Quote
+from hubpact_core.protocol.messages import Bound, Quote
+
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
 class LagrangianBound:
-    terms: dict[str, float]
-    """Each hub's least cost less revenue."""
+    responses: dict[str, Bound]
+    """Each hub's best response."""
     network: float
     prices: Floats
 
     @property
+    def terms(self) -> dict[str, float]:
+        """Each hub's least cost less revenue."""
+        return {hub: each.value for hub, each in self.responses.items()}
+
+    @cached_property
     def value(self) -> float:
-        return sum(self.terms.values()) + self.network
+        """Rounded down, as the best prices would otherwise prove a last digit too much."""
+        terms = [*self.terms.values(), self.network]
+        return sum(terms) - _ROUNDING * sum(map(abs, terms))
 
 
 def lagrangian_bound(
-    admm: Admm, restrictions: Restrictions, slack: float | None = None
+    admm: Admm, prices: Floats, restrictions: Restrictions, slack: float | None = None
 ) -> Talk[LagrangianBound]:
-    """The bound at ADMM's prices, or at the nearest that leave no hub an arbitrage.
+    """One round, which proves a bound from these prices.
 
     With a `slack`, hubs solve their MILPs to within that in all; without, their relaxations.
     """
-    share = None if slack is None else slack / len(admm.members)
-    prices, found, bounds = admm.prices, list[tuple[int, Arbitrage]](), list[LagrangianBound]()
-    for _ in range(tuning.ARBITRAGE_ROUNDS):
-        prices = _pooled(admm, prices)
-        questions = {
-            hub: Quote(own, restrictions.get(hub, ()), share)
-            for hub, own in zip(admm.members, prices, strict=True)
-        }
-        responses = yield from ask_all(questions, Bound)
-        terms = {hub: each.value for hub, each in zip(admm.members, responses, strict=True)}
-        network = admm.network.bound(prices * admm.hours, admm.limits)
-        bounds.append(LagrangianBound(terms, network, prices))
-        if not (new := [(i, a) for i, each in enumerate(responses) for a in each.arbitrage]):
-            break
-        found += new
-        revenue = without_arbitrage(
-            admm.prices * admm.hours, found, admm.network, admm.targets, admm.reach * admm.traded
-        )
-        if revenue is None or np.allclose(revenue, prices * admm.hours, rtol=1e-12, atol=0):
-            break
-        prices = revenue / admm.hours
-    return max(bounds, key=lambda bound: bound.value)
+    share, prices = None if slack is None else slack / len(admm.members), _pooled(admm, prices)
+    questions = {
+        hub: Quote(own, restrictions.get(hub, ()), share, caps)
+        for hub, own, caps in zip(admm.members, prices, admm.caps, strict=True)
+    }
+    responses = dict(zip(admm.members, (yield from ask_all(questions, Bound)), strict=True))
+    return LagrangianBound(responses, admm.network.bound(prices * admm.hours, admm.limits), prices)
 
 
 def _pooled(admm: Admm, prices: Floats) -> Floats:

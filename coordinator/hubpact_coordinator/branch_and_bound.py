@@ -2,45 +2,41 @@
 
 ADMM solves the relaxations and the hubs choose the branches. Each node gives a bound and the start
 of a dive, and each dive that beats the incumbent gives neighbours to try. Most communities need
-only the root and its dive.
+only the root and its dive. This file says which trial comes when; `tree.py` keeps the results.
 """
 
 from __future__ import annotations
 
-import copy
 import heapq
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
-from hubpact_coordinator import diving, tuning
+from hubpact_coordinator import branching, diving, tuning
 from hubpact_coordinator.admm import Admm, Restrictions
 from hubpact_coordinator.agreement import Account, Status
-from hubpact_coordinator.bound import lagrangian_bound
-from hubpact_coordinator.repair import JointPlan, repair
-from hubpact_coordinator.rounds import DeadEndError, T, Talk, expect
+from hubpact_coordinator.bound import LagrangianBound
+from hubpact_coordinator.repair import repair
+from hubpact_coordinator.rounds import DeadEndError, T, Talk
+from hubpact_coordinator.stopping import Patience
+from hubpact_coordinator.tree import Node, Tree
 from hubpact_coordinator.tuning import Effort
-from hubpact_core.protocol.messages import Proposal, Propose
+from hubpact_core.arrays import Floats
 
-
-@dataclass(eq=False)
-class Node:
-    """A part of all plans, and the bound proven for it."""
-
-    restrictions: Restrictions
-    bound: float
-    admm: Admm
+_BOUND, _IMPROVE, _PLAN, _BRANCH = range(4)
+"""The kinds of task, in the order in which they are started."""
 
 
 @dataclass(order=True)
 class _Task:
     rank: tuple[int, float, int]
-    floor: Callable[[], float] = field(compare=False)
-    run: Callable[[int], Talk[None]] = field(compare=False)
+    node: Node = field(compare=False)
+    run: Callable[[int], Talk[object]] = field(compare=False)
+    """Given the number of a free trial."""
 
 
 class BranchAndBound:
@@ -51,236 +47,186 @@ class BranchAndBound:
         effort: Effort,
         hurry: Callable[[], bool] = lambda: False,
     ) -> None:
-        """The members' plans `alone` are the first to beat."""
-        self.effort, self.hurry = effort, hurry
-        accounts = {hub: account for hub in admm.members if (account := alone[hub])}
-        apart = JointPlan(np.zeros_like(admm.trades), admm.prices, accounts)
-        self.incumbents = [apart] if len(accounts) == len(admm.members) else []
-        """Each cheaper than the one before."""
-        turnover = sum(abs(account.cost) for account in accounts.values())
-        self._turnover_alone = turnover or (1e-3 if self.incumbents else 1) * admm.tradable
-        self.root = Node({}, -np.inf, admm)
-        if not admm.has_trade:
-            self.root.bound = sum(account.lower_bound for account in accounts.values())
-        self.leaves = [self.root]
-        self.terms: tuple[dict[str, float], float] = ({}, 0.0)
-        """The hubs' and the network's terms of the root's bound."""
-        self.prices = admm.prices
-        """Those of the root's bound."""
+        self.tree, self.effort, self.hurry = Tree(admm, alone, effort.gap), effort, hurry
         self.phase, self.latest, self.stopped = "relax", admm, False
         self._rounds = self._running = 0
         self._outlook = -np.inf
         """What the first dive is heading for. Nothing else is tried while that would do."""
+        self._mean_prices: Floats | None = None
+        """Of the first dive, if it has fixed no on/off decision and so refined the root's."""
+        self._patience: Patience | None = None
+        self._stalled = self._may_stall = False
         self._tried: set[tuple[object, ...]] = set()
         self._order = itertools.count()
         self._tasks: list[_Task] = []
-        first = self._dive_first if effort.dive_first else partial(self._visit, self.root)
-        self._queue(0, self.root, first)
-
-    @property
-    def cost(self) -> float:
-        return self.incumbents[-1].cost if self.incumbents else np.inf
-
-    @property
-    def lower_bound(self) -> float:
-        return min([self.cost, *(leaf.bound for leaf in self.leaves)])
-
-    @property
-    def slack(self) -> float:
-        """How far above its bound a plan may be and still end the search."""
-        return self.effort.gap * self._scale
-
-    @property
-    def turnover(self) -> float:
-        """The money at stake. A penalty that only the plans alone pay must not inflate it."""
-        accounts = self.incumbents[-1].accounts.values() if self.incumbents else ()
-        at_stake = sum(abs(each.cost) for each in accounts) + self.root.admm.tradable
-        return min(self._turnover_alone, 10 * at_stake)
-
-    @property
-    def _scale(self) -> float:
-        return min(abs(self.cost), self.turnover) + 1e-6 * self.turnover
-
-    @property
-    def _tolerance(self) -> float:
-        money = max(self._scale, self.turnover / 10)
-        return self.effort.tolerance * min(money, 10 * self.root.admm.tradable)
-
-    @property
-    def proven(self) -> bool:
-        return self.cost - self.lower_bound <= self.slack
+        self._queue(_BOUND, self.tree.root, self._visit_root)
 
     @property
     def status(self) -> Status:
-        return "gap_reached" if self.proven else "time_limit" if self.stopped else "search_ended"
+        if self.tree.proven:
+            return "gap_reached"
+        return "time_limit" if self.stopped else "search_ended"
 
     @property
     def finished(self) -> bool:
-        overdue = self._rounds - tuning.OVERTIME > max(self.effort.patience.values())
-        return self.stopped or self.proven or (overdue and bool(self.incumbents))
+        return self.stopped or (self._stalled and self._may_stall) or self.tree.proven
 
     def start(self, trial: int) -> Talk[None] | None:
-        if self._running >= self.effort.most_trials:
-            return None
-        if self._rounds and self._outlook - self.lower_bound <= self.slack:
-            return None
-        gap, patience = self.cost - self.lower_bound, self.effort.patience.items()
-        allowed = (rounds for share, rounds in patience if gap > share * self._scale)
-        if self._rounds > max(allowed, default=0):
-            return None
-        while self._tasks:
-            task = heapq.heappop(self._tasks)
-            if task.floor() < self.cost - self.slack:
+        tree, thrifty = self.tree, self.effort.most_trials < np.inf
+        while self._tasks and self._running < self.effort.most_trials:
+            if thrifty and self._running and not self._may_stall:
+                break
+            if self._tasks[0].rank[0] != _BOUND and self._outlook - tree.lower_bound <= tree.slack:
+                break
+            if tree.is_open((task := heapq.heappop(self._tasks)).node):
                 return self._counted(task.run(trial))
         return None
 
-    def certify(self, trial: int) -> Talk[None]:
-        """Have the hubs solve their full MILPs at the prices of the node with the lowest bound."""
-        node = min(self.leaves, key=lambda leaf: leaf.bound)
-        self.phase = "certify"
-        yield from self._bound(node, node.admm.fork(trial), self.slack / 4)
-
-    def _dive_first(self, trial: int) -> Talk[None]:
-        """A plan first, and then a bound from the prices met on the way, which is the tighter."""
-        root, tolerance = self.root, self._tolerance
-        admm = root.admm.fork(trial)
-        with suppress(DeadEndError):
+    def _visit_root(self, trial: int) -> Talk[None]:
+        """Relax, and dive. The bound and the branches follow in other trials."""
+        root, admm = self.tree.root, self.tree.root.admm.fork(trial)
+        try:
             yield from admm.step("relax")
-            yield from self._find_scale(admm)
-            yield from diving.commit(admm, 2 * tolerance, self.hurry)
-            if (yield from diving.narrow(admm, tolerance / 3, partial(self._hopeless, admm))):
-                yield from self._finish(admm)
-        admm.prices = admm.mean_prices
-        yield from self._bound(root, admm, None)
-        self._outlook = np.inf
-        self._queue(0, root, partial(self._visit, root))
+            yield from self._watch(admm, "relax", self._find_scale(admm))
+        except DeadEndError:
+            self.tree.rule_out(root)
+            return
+        self._queue(_BOUND, root, self._bound_root)
+        began = self._rounds
+        if not admm.diverged:
+            with suppress(DeadEndError):
+                yield from self._dive(admm, first=True)
+            if all(offer.decided for offer in root.admm.offers):
+                self._mean_prices = admm.mean_prices
+        self._outlook, dive = np.inf, max(self._rounds - began, tuning.SHORTEST_DIVE)
+        self._patience = Patience(self.effort.patience * dive, self._rounds)
+        self._queue(_IMPROVE, root, self._improve_first)
+
+    def _bound_root(self, trial: int) -> Talk[None]:
+        """The best bound without branching, and the plan that the hubs' answers then add up to."""
+        tree, root = self.tree, self.tree.root
+        prices = root.admm.prices if self._mean_prices is None else self._mean_prices
+        if (first := (yield from tree.prove(root, prices))) is None:
+            return
+        if not (linear := root.admm.deliverable):
+            self._queue(_PLAN, root, lambda _: tree.certify(root), -np.inf)
+        if not root.admm.diverged:
+            self._queue(_BRANCH, root, self._split_root)
+        yield from tree.tighten(root, first)
+        if (admm := (yield from tree.mix(root, trial))) is None:
+            return
+        if admm.scale is not root.admm.scale:
+            # The best trades lie beyond what ADMM has tried, so the tree begins again from them.
+            root.admm, self._outlook = admm, np.inf
+            tree.leaves = [again := Node({}, admm, root)]
+            self._queue(_BRANCH, again, partial(self._visit, again))
+        elif linear:
+            self._queue(_PLAN, root, partial(self._retry, Node({}, admm), -1))
+
+    def _split_root(self, trial: int) -> Talk[None]:
+        admm = self.tree.root.admm.fork(trial)
+        yield from admm.step("relax")
+        yield from self._split(self.tree.root, admm)
 
     def _visit(self, node: Node, trial: int) -> Talk[None]:
-        """Relax within the node, prove its bound, split it, and dive from it."""
-        admm, root = node.admm.fork(trial), node is self.root
+        """Relax within a branch, prove its bound, split it, and dive from it."""
+        tree, admm = self.tree, node.admm.fork(trial)
         try:
             yield from admm.step("relax", node.restrictions)
-            half = self.effort.root_rounds // 2
-            relaxing = self._find_scale(admm) if root else self._converge(admm, half)
-            yield from self._watch(admm, "relax", relaxing)
+            yield from self._watch(admm, "relax", self._converge(admm, tuning.NODE_ROUNDS))
         except DeadEndError:
-            self._rule_out(node)
+            tree.rule_out(node)
             return
         node.admm = admm.fork(trial)
-        yield from self._bound(node, admm, None)
-        if node.bound < self.cost - self.slack and not admm.diverged:
+        if first := (yield from tree.prove(node, admm.prices)):
+            self._queue(_BOUND, node, partial(self._bound_branch, node, first))
+        if tree.is_open(node) and not admm.diverged:
             yield from self._split(node, admm)
-            with suppress(DeadEndError):
-                yield from self._dive(admm, first=root)
-        self._outlook = np.inf
+            yield from self._dive(admm)
 
-    def _bound(self, node: Node, admm: Admm, slack: float | None) -> Talk[None]:
-        try:
-            bound = yield from lagrangian_bound(admm, node.restrictions, slack)
-        except DeadEndError:
-            self._rule_out(node)
-            return
-        if bound.value > node.bound:
-            node.bound = bound.value
-            if node is self.root:
-                self.terms, self.prices = (bound.terms, bound.network), bound.prices
+    def _bound_branch(self, node: Node, first: LagrangianBound, trial: int) -> Talk[None]:
+        yield from self.tree.tighten(node, first)
+        if node.admm.deliverable and self.tree.is_open(node):
+            yield from self.tree.mix(node, trial)
+        node.drop_cuts()
 
-    def _rule_out(self, node: Node) -> None:
-        """A hub has no plan in the node. If the root holds a known plan, that proves nothing."""
-        if node is not self.root or not self.incumbents:
-            node.bound = np.inf
+    def _split_further(self, node: Node, trial: int) -> Talk[None]:
+        """A unit that is off within the reach may be slightly on beyond it, and spoil the bound."""
+        admm = node.admm.fork(trial)
+        yield from admm.look_further(node.restrictions)
+        yield from self._split(node, admm, last=True)
 
-    def _split(self, node: Node, admm: Admm) -> Talk[None]:
-        offers = dict(zip(admm.members, admm.offers, strict=True))
-        hubs = [hub for hub in offers if not offers[hub].decided]
-        hubs = hubs or [hub for hub in offers if not offers[hub].deliverable]
-        hubs = sorted(hubs, key=lambda hub: -abs(offers[hub].cost))[: tuning.BRANCHING_HUBS]
-        proposals = yield from _propose(hubs, Propose(admm.trial, "split"))
-        floor = 1e-7 * self.turnover
-        strengths = {h: np.prod(np.maximum(each.losses, floor)) for h, each in proposals.items()}
-        # A link that can burn any amount drives the price to zero, and still needs its branch.
-        prices = np.maximum(np.abs(admm.prices), 1e-3 * admm.scale.price)
-        worth, ways = admm.network.branching(prices * admm.hours)
-        if worth > floor and (worth / 2) ** 2 > max(strengths.values(), default=0.0):
-            parts = [(node.restrictions, node.admm.fork(0, way)) for way in ways]
-        elif proposals:
-            hub = max(strengths, key=strengths.__getitem__)
-            had = node.restrictions.get(hub, ())
-            parts = [
-                ({**node.restrictions, hub: (*had, number)}, node.admm)
-                for number in proposals[hub].restrictions
-            ]
-        else:
-            return
-        self.leaves.remove(node)
-        for restrictions, start in parts:
-            self.leaves.append(child := Node(restrictions, node.bound, start))
-            self._queue(1, child, partial(self._visit, child))
+    def _split(self, node: Node, admm: Admm, *, last: bool = False) -> Talk[None]:
+        children = yield from branching.split(node, admm, 1e-7 * self.tree.turnover, anyhow=last)
+        if not children and not last and (admm.scale.reach < admm.limits).any():
+            self._queue(_BRANCH, node, partial(self._split_further, node))
+        if children and node in (leaves := self.tree.leaves):
+            leaves.remove(node)
+            leaves += children
+            for child in children:
+                self._queue(_BRANCH, child, partial(self._visit, child))
 
     def _dive(self, admm: Admm, *, first: bool = False, seed: int = 0) -> Talk[None]:
-        tolerance = self._tolerance
-        held = yield from self._watch(
-            admm, "commit", diving.commit(admm, 2 * tolerance, self.hurry)
-        )
-        if (key := (seed, admm.network.barred, *sorted(held.items()))) in self._tried:
-            return
-        self._tried.add(key)
-        if first:
-            self._outlook = admm.estimate
-        start = admm.fork(admm.trial)
+        commit = diving.commit(admm, 2 * self._tolerance, self.hurry)
+        held = yield from self._watch(admm, "commit", commit)
+        if (key := (seed, admm.network.barred, *sorted(held.items()))) not in self._tried:
+            self._tried.add(key)
+            yield from self._finish(admm, held, seed, first=first)
+
+    def _improve_first(self, trial: int) -> Talk[None]:
+        """Whatever the gap, the search does not stall before the hubs have decided anew once."""
+        tree = self.tree
+        near = tree.cost - tree.lower_bound <= tuning.FAR * tree.slack
+        with suppress(DeadEndError):
+            yield from self._improve(trial, from_incumbent=near)
+        self._may_stall = True
+        self._queue(_IMPROVE, tree.root, partial(self._improve, from_incumbent=not near))
+
+    def _improve(self, trial: int, *, from_incumbent: bool = True) -> Talk[None]:
+        """Have the hubs decide anew, from the incumbent or from the root's relaxation."""
+        admm, plans = self.tree.root.admm.fork(trial), self.tree.incumbents
+        start = plans[-1] if from_incumbent and plans and plans[-1].trades.any() else None
+        key = ("improve", len(plans) if start else 0)
+        if all(admm.detailed) and not admm.deliverable and key not in self._tried:
+            self._tried.add(key)
+            if start:
+                admm.start_from(start.trades, start.prices)
+            held = yield from self._watch(admm, "commit", diving.decide(admm))
+            yield from self._finish(admm, held, 0)
+
+    def _finish(
+        self, admm: Admm, held: Restrictions, seed: int, *, first: bool = False
+    ) -> Talk[None]:
+        """From a commitment to a plan. One that is progress is followed up."""
+        near = Node(held, admm.fork(admm.trial), self.tree.root)
 
         def hopeless() -> bool:
-            if first:
+            if first and self._outlook < np.inf:
                 self._outlook = admm.estimate - admm.residual / 4
-            return self._hopeless(admm)
+            return admm.estimate - admm.residual / 2 > self.tree.cost
 
-        if not (
-            yield from self._watch(admm, "narrow", diving.narrow(admm, tolerance / 3, hopeless))
+        narrow = diving.narrow(admm, self._tolerance / 3, hopeless)
+        if (yield from self._watch(admm, "narrow", narrow)) and self.tree.offer(
+            (yield from self._watch(admm, "balance", repair(admm)))
         ):
-            return
-        before, proposals = self.cost, dict[str, Proposal]()
-        if self.lower_bound + self.slack < admm.estimate < before:
-            proposals = yield from _propose(start.members, Propose(start.trial, "vary"))
-        unrepaired = copy.copy(admm)
-        cost = yield from self._finish(admm)
-        if cost < before - self.slack * tuning.PROGRESS:
-            self._queue_neighbours(start, held, proposals, seed)
-        # Where balancing was dear, the trades had not settled yet.
-        if unrepaired.estimate < self.cost - self.slack * tuning.PROGRESS:
-            yield from self._finish(
-                (yield from diving.polish(unrepaired, tolerance / tuning.POLISH))
-            )
+            if not first:
+                self._queue(_IMPROVE, near, self._improve)
+            self._queue(_PLAN, near, partial(self._vary, near, seed), -next(self._order))
 
-    def _hopeless(self, admm: Admm) -> bool:
-        return admm.estimate - admm.residual / 2 > self.cost
-
-    def _finish(self, admm: Admm) -> Talk[float]:
-        found = yield from self._watch(admm, "balance", repair(admm))
-        if found and found.cost < self.cost:
-            self.incumbents.append(found)
-        return found.cost if found else np.inf
-
-    def _queue_neighbours(
-        self, start: Admm, held: Mapping[str, int], proposals: Mapping[str, Proposal], seed: int
-    ) -> None:
-        ranked = sorted(
-            (loss, hub, number)
-            for hub, proposal in proposals.items()
-            for number, loss in zip(proposal.restrictions, proposal.losses, strict=True)
-        )
-        trials = [({**held, hub: number}, 0) for _, hub, number in ranked[: tuning.NEIGHBOURS]]
-        trials += [(dict(held), seed + 1 + more) for more in range(tuning.SHUFFLES)]
-        for commitments, shuffle in trials:
-            restrictions = {hub: (number,) for hub, number in commitments.items()}
-            near = Node(restrictions, self.lower_bound, start)
-            self._queue(0, near, partial(self._retry, near, shuffle), -next(self._order))
+    def _vary(self, near: Node, seed: int, trial: int) -> Talk[None]:
+        """Queue dives from the commitments next to this one, and from it in other orders."""
+        others = yield from branching.neighbours(near.admm.fork(trial), near.restrictions)
+        trials = [(each, 0) for each in others]
+        trials += [(near.restrictions, seed + 1 + more) for more in range(tuning.SHUFFLES)]
+        for restrictions, shuffle in trials:
+            retry = partial(self._retry, Node(restrictions, near.admm), shuffle)
+            self._queue(_PLAN, near, retry, -next(self._order))
 
     def _retry(self, near: Node, seed: int, trial: int) -> Talk[None]:
         admm = near.admm.fork(trial)
-        with suppress(DeadEndError):
-            yield from admm.step("relax", near.restrictions, seed)
-            yield from self._converge(admm, 4)
-            yield from self._dive(admm, seed=seed)
+        yield from admm.step("relax", near.restrictions, seed)
+        yield from self._converge(admm, tuning.ROUNDS_BETWEEN_GROUPS - 1)
+        yield from self._dive(admm, seed=seed)
 
     def _find_scale(self, admm: Admm) -> Talk[None]:
         """Converge, and again for as long as trades or prices outgrow their first guesses."""
@@ -288,38 +234,44 @@ class BranchAndBound:
         while rescalings < min(admm.scale.rescalings, tuning.MOST_RESCALINGS):
             rescalings = admm.scale.rescalings
             yield from self._converge(admm, self.effort.root_rounds)
-            self.root.admm = admm.fork(admm.trial)
+            self.tree.root.admm = admm.fork(admm.trial)
 
     def _converge(self, admm: Admm, most: int) -> Talk[None]:
         return admm.converge(self._tolerance, most, self.hurry)
 
+    @property
+    def _tolerance(self) -> float:
+        """Of ADMM's residuals, in money."""
+        tree = self.tree
+        money = max(tree.stake, tree.turnover / 10)
+        return self.effort.tolerance * min(money, 10 * tree.root.admm.tradable)
+
     def _queue(
-        self, kind: int, node: Node, run: Callable[[int], Talk[None]], key: float | None = None
+        self, kind: int, node: Node, run: Callable[[int], Talk[object]], key: float | None = None
     ) -> None:
         rank = (kind, node.bound if key is None else key, next(self._order))
-        heapq.heappush(self._tasks, _Task(rank, lambda: node.bound, run))
+        heapq.heappush(self._tasks, _Task(rank, node, run))
 
     def _watch(self, admm: Admm, phase: str, talk: Talk[T]) -> Talk[T]:
         self.phase, self.latest = "search" if self._rounds > 1 and admm.trial else phase, admm
         return talk
 
-    def _counted(self, talk: Talk[None]) -> Talk[None]:
-        """The talk, keeping count of the rounds that the search has been in."""
+    def _counted(self, talk: Talk[object]) -> Talk[None]:
+        """The talk, keeping count of the search's rounds. It ends where a hub has no plan."""
         rounds = self._rounds = max(self._rounds, 1)
         self._running += 1
-        with suppress(StopIteration):
+        with suppress(StopIteration, DeadEndError):
             questions = next(talk)
             while True:
                 answers = yield questions
                 rounds += 1
                 self._rounds = max(self._rounds, rounds)
+                if self._patience:
+                    standing = (
+                        self.tree.cost,
+                        self.tree.lower_bound,
+                        self.tree.slack * self.effort.leniency,
+                    )
+                    self._stalled = self._patience.has_run_out(self._rounds, *standing)
                 questions = talk.send(answers)
         self._running -= 1
-
-
-def _propose(hubs: Sequence[str], question: Propose) -> Talk[dict[str, Proposal]]:
-    if not hubs:
-        return {}
-    answers = yield dict.fromkeys(hubs, question)
-    proposals = {hub: expect(Proposal, hub, answers[hub]) for hub in hubs}
-    return {hub: proposal for hub, proposal in proposals.items() if proposal.restrictions}

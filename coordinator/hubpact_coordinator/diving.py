@@ -6,22 +6,21 @@ each hub fixes its own decisions, and the others react through the prices.
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 
 from hubpact_coordinator import tuning
-from hubpact_coordinator.admm import Admm
+from hubpact_coordinator.admm import Admm, Restrictions
 from hubpact_coordinator.rounds import Talk
 from hubpact_core.protocol.messages import Stance
 
 
-def commit(admm: Admm, tolerance: float, hurry: Callable[[], bool]) -> Talk[dict[str, int]]:
+def commit(admm: Admm, tolerance: float, hurry: Callable[[], bool]) -> Talk[Restrictions]:
     """Have every hub hold its on/off decisions. Ends in the restriction that each then holds.
 
     Undecided hubs go first, the largest before the others, and the rest react in between. Two
     CHP units that both count on the same heat demand would otherwise both start.
     """
-    held: dict[str, int] = {}
+    held: dict[str, tuple[int, ...]] = {}
     for groups_left in range(tuning.COMMITTING_GROUPS, -1, -1):
         offers = {h: o for h, o in zip(admm.members, admm.offers, strict=True) if h not in held}
         undecided = [hub for hub, offer in offers.items() if not offer.decided]
@@ -32,34 +31,32 @@ def commit(admm: Admm, tolerance: float, hurry: Callable[[], bool]) -> Talk[dict
         yield from admm.step(stances)
         for hub, offer in zip(admm.members, admm.offers, strict=True):
             if offer.commitment is not None:
-                held[hub] = offer.commitment
+                held[hub] = (offer.commitment,)
         if last:
             break
         yield from admm.converge(tolerance, tuning.ROUNDS_BETWEEN_GROUPS, hurry)
     return held
 
 
+def decide(admm: Admm) -> Talk[Restrictions]:
+    """Have every hub choose all its decisions anew. Ends in the restriction that each then holds.
+
+    From a good plan this is a local search: a round of ADMM on the hubs' full MILPs.
+    """
+    yield from admm.step("decide")
+    offers = zip(admm.members, admm.offers, strict=True)
+    return {hub: (offer.commitment,) for hub, offer in offers if offer.commitment is not None}
+
+
 def narrow(admm: Admm, tolerance: float, hopeless: Callable[[], bool]) -> Talk[bool]:
     """Hold either-or rules a few at a time. Ends in whether it is worth a repair."""
     settled = 0
     for done in range(tuning.NARROWING_ROUNDS):
-        whole = all(offer.deliverable for offer in admm.offers)
         if admm.network.hold_directions():
             settled = done + tuning.SETTLING_ROUNDS
-        elif whole and admm.residual <= tolerance * max(1.0, done / 4):
+        elif admm.deliverable and admm.residual <= tolerance * max(1.0, done / 4):
             break
         yield from admm.step("narrow")
         if admm.diverged or (done >= settled and hopeless()):
             return False
     return True
-
-
-def polish(admm: Admm, tolerance: float) -> Talk[Admm]:
-    """Let the trades settle further. ADMM spirals in, so this ends in its best state."""
-    admm.polishing, states = True, list[Admm]()
-    while len(states) < tuning.NARROWING_ROUNDS and not (
-        states and states[-1].residual <= tolerance
-    ):
-        yield from admm.step("narrow")
-        states.append(copy.copy(admm))
-    return min(states, key=lambda state: state.residual)

@@ -22,7 +22,8 @@ class History:
         """Note a round. After one of the search's own, stop the search if time is up."""
         if phase is None:
             search.stopped = self._has_used(1.0)
-        cost, bound = (x if np.isfinite(x) else None for x in (search.cost, search.lower_bound))
+        tree = search.tree
+        cost, bound = (x if np.isfinite(x) else None for x in (tree.cost, tree.lower_bound))
         number, phase = len(self.rounds) + 1, phase or search.phase
         self._add(Progress(number, phase, cost, bound, search.latest.imbalance))
 

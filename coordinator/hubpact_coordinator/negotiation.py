@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,8 +11,9 @@ from hubpact_coordinator.admm import Admm
 from hubpact_coordinator.agreement import Account, Agreement, SearchOptions, Watcher
 from hubpact_coordinator.branch_and_bound import BranchAndBound
 from hubpact_coordinator.history import History
-from hubpact_coordinator.repair import JointPlan
-from hubpact_coordinator.rounds import converse, open_hubs, talk_through
+from hubpact_coordinator.repair import confirm
+from hubpact_coordinator.rounds import Talk, converse, open_hubs, talk_through
+from hubpact_coordinator.tree import Tree
 from hubpact_core.arrays import Floats
 from hubpact_core.case.public import PublicCase
 from hubpact_core.errors import InfeasibleError
@@ -30,79 +30,67 @@ def negotiate(
     """The best plan that the hubs in `opens` find and confirm, with a proven lower bound."""
     history = History(options.time_limit, watch)
 
-    # 1. Each hub names its trade limits, and about how large its loads and prices are.
+    # 1. Each hub names its trade limits and the size of its prices, and is told what the others
+    #    could trade with it at most.
     admm = Admm(case, open_hubs(hubs, opens))
     history.opened()
+    admm.toll = tuning.FIRST_TOLL
+    if options.known_prices is not None and options.known_prices.shape == admm.prices.shape:
+        admm.prices = admm.scale.ordinary(options.known_prices)
 
     # 2. Each hub plans alone. Those plans are the first incumbent.
-    alone = _confirm(hubs, admm, np.zeros_like(admm.trades))
+    replies = hubs.ask(dict(zip(admm.members, map(Confirm, admm.trades), strict=True)))
+    alone = {hub: Account.of(replies[hub]) for hub in admm.members}
     search = BranchAndBound(admm, alone, tuning.effort_for(options), hurry=history.hurry)
     history.record(search, "alone")
+    tree = search.tree
 
-    # 3. ADMM finds prices, the prices give a bound, and a dive and a repair give a plan.
-    #    While the two are too far apart, the search branches and does the same in each branch.
+    def run(talk: Talk[None], phase: str) -> None:
+        talk_through(hubs, talk, lambda: history.record(search, phase))
+
     if admm.has_trade:
+        # 3. ADMM finds prices, cutting planes turn them into a bound, and a dive and a repair
+        #    give a plan. While the two are too far apart, the search does the same in branches.
         trials = int(np.clip(tuning.TRADES_A_ROUND // admm.traded.sum(), 1, tuning.MOST_TRIALS))
         converse(hubs, [search], trials, lambda: history.record(search))
 
-    # 4. If a gap is left, the hubs prove what their full MILPs add to the bound.
-    unbounded = search.lower_bound == -np.inf
-    if admm.has_trade and not search.proven and (unbounded or not search.stopped):
-        talk_through(hubs, search.certify(0), lambda: history.record(search))
+        # 4. A linear case gets a few more cuts. In others, if a gap is left, the hubs prove what
+        #    their full MILPs add to the weakest bounds.
+        if not search.stopped:
+            run(tree.finish_linear(), "certify")
+        if not search.stopped or tree.lower_bound == -np.inf:
+            run(tree.certify_weakest(), "certify")
 
-    # 5. Each hub solves its full MILP for exactly its trades, and its checker verifies the plan.
-    if options.known_trades is not None:
-        _consider(hubs, search, options.known_trades)
-    plan = _confirmed_plan(hubs, search, history, alone)
+        # 5. Each hub solves its full MILP for exactly its trades, and its checker verifies that.
+        run(_confirm_best(tree, options.known_trades), "confirm")
+
+    if not tree.incumbents:
+        needy = ", ".join(hub for hub, account in alone.items() if account is None)
+        late = " within the time limit" if search.stopped else ""
+        raise InfeasibleError(f"No plan was found{late} that serves {needy}, even with trade.")
+    plan, proof = tree.incumbents[-1], tree.root.proof
     return Agreement(
         hubs=admm.members,
         status=search.status,
-        lower_bound=search.lower_bound,
+        lower_bound=tree.lower_bound,
         rounds=len(history.rounds),
         trades=plan.trades,
-        prices=plan.prices,
+        prices=plan.prices if plan.trades.any() else tree.root.admm.prices,
         limits=admm.limits,
         together=plan.accounts,
         alone=alone,
-        price_bounds=search.terms[0],
-        network_bound=search.terms[1],
+        price_bounds=proof.terms if proof else {},
+        network_bound=proof.network if proof else 0.0,
         history=tuple(history.rounds),
     )
 
 
-def _consider(hubs: Hubs, search: BranchAndBound, trades: Floats) -> None:
-    """Make these trades the incumbent, if every hub can deliver them and they cost less."""
-    admm = search.root.admm
-    if trades.shape != admm.trades.shape or admm.network.violations(trades, admm.scale.reach):
-        return
-    accounts = {hub: account for hub, account in _confirm(hubs, admm, trades).items() if account}
-    plan = JointPlan(trades, admm.prices, accounts)
-    if len(accounts) == len(admm.members) and plan.cost < search.cost:
-        search.incumbents.append(plan)
-
-
-def _confirmed_plan(
-    hubs: Hubs, search: BranchAndBound, history: History, alone: Mapping[str, Account | None]
-) -> JointPlan:
-    """The best incumbent that every hub confirms."""
-    incumbents = search.incumbents
-    while incumbents:
-        best = incumbents.pop()
-        if not best.trades.any():
-            incumbents.append(replace(best, prices=search.root.admm.prices))
-            return incumbents[-1]
-        answers = _confirm(hubs, search.root.admm, best.trades)
-        accounts = {hub: account for hub, account in answers.items() if account}
-        if confirmed := len(accounts) == len(answers):
-            incumbents.append(replace(best, accounts=accounts))
-        history.record(search, "confirm")
-        if confirmed:
-            return incumbents[-1]
-    needy = ", ".join(hub for hub, account in alone.items() if account is None)
-    late = " within the time limit" if search.stopped else ""
-    raise InfeasibleError(f"No plan was found{late} that serves {needy}, even with trade.")
-
-
-def _confirm(hubs: Hubs, admm: Admm, trades: Floats) -> dict[str, Account | None]:
-    replies = hubs.ask(dict(zip(admm.members, map(Confirm, trades), strict=True)))
-    return {hub: Account.of(replies[hub]) for hub in admm.members}
+def _confirm_best(tree: Tree, known: Floats | None) -> Talk[None]:
+    """Leave as the incumbent the best plan that every hub confirms, or the `known` trades."""
+    admm, incumbents = tree.root.admm, tree.incumbents
+    while incumbents and not (best := incumbents[-1]).confirmed:
+        confirmed = yield from confirm(admm, best.trades, best.prices)
+        incumbents[-1:] = [confirmed] if confirmed else []
+    fits = known is not None and known.shape == admm.trades.shape
+    if known is not None and fits and not admm.network.violations(known, admm.scale.reach):
+        tree.offer((yield from confirm(admm, known, admm.prices)))

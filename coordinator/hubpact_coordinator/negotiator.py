@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
 
 from hubpact_coordinator import tuning
 from hubpact_coordinator.admm import Admm
@@ -12,11 +14,12 @@ from hubpact_coordinator.agreement import Agreement, SearchOptions, Watcher, tot
 from hubpact_coordinator.branch_and_bound import BranchAndBound
 from hubpact_coordinator.negotiation import negotiate
 from hubpact_coordinator.quotes import add_quotes, ask_quotes, pool_prices
-from hubpact_coordinator.rounds import converse, open_hubs
+from hubpact_coordinator.rounds import Talk, converse, open_hubs
+from hubpact_coordinator.tree import Tree
 from hubpact_core.case.public import PublicCase
 from hubpact_core.coalition import CoalitionValue
 from hubpact_core.envelope import Envelope
-from hubpact_core.protocol.messages import Hubs, Open
+from hubpact_core.protocol.messages import MOST_TRIALS, Hubs, Open, Opening
 
 
 class Negotiator:
@@ -44,29 +47,68 @@ class Negotiator:
             hub: Open(self.envelopes.get(hub)) for hub in grand.hubs if quoted or hub in involved
         }
         openings = open_hubs(self.hubs, opens)
-        effort = next(
-            each for most, each in tuning.COALITION_EFFORTS.items() if len(grand.hubs) <= most
-        )
-        # With many hubs, each is in only some of the trials, and more trials keep all of them busy.
-        trials = tuning.MOST_TRIALS * (2 if effort.dive_first else 1)
-        if grand.trades.shape[2] > tuning.LONG_HORIZON:
-            effort, trials = replace(effort, patience={4e-2: 60}), 1
-        searches = []
-        for members in coalitions:
-            admm = Admm(self.case, {hub: openings[hub] for hub in members})
-            places = [grand.hubs.index(hub) for hub in members]
-            admm.prices = grand.prices[places]
-            admm.targets = admm.project(grand.trades[places], admm.rho)
-            searches.append(BranchAndBound(admm, grand.alone, effort))
-        converse(self.hubs, searches, trials, lambda: None)
-        values = list(map(_value, coalitions, searches))
+        begun: list[_Coalition] = []
+        each = [
+            _Coalition(self.case, members, openings, grand, begun, quoted) for members in coalitions
+        ]
+        trials = np.clip(tuning.COALITION_SLOTS // grand.trades.shape[2], 1, MOST_TRIALS)
+        converse(self.hubs, each, int(trials), lambda: None)
+        trees = [coalition.search.tree for coalition in each]
+        values = list(map(_value, coalitions, trees))
         if not quoted:
             return values
-        prices = [pool_prices(search.prices, search.root.admm.limits) for search in searches]
+        prices = [
+            pool_prices((tree.root.proof or tree.root.admm).prices, tree.root.admm.limits)
+            for tree in trees
+        ]
         quote = partial(ask_quotes, self.hubs, grand.hubs)
         return add_quotes(values, prices, len(grand.hubs), quote)
 
 
-def _value(members: tuple[str, ...], search: BranchAndBound) -> CoalitionValue:
-    accounts = search.incumbents[-1].accounts.values() if search.incumbents else ()
-    return CoalitionValue(members, search.cost, search.lower_bound, total_emissions(accounts))
+@dataclass(eq=False)
+class _Coalition:
+    """A search that is set up when its turn comes, from the most similar plan known by then."""
+
+    case: PublicCase
+    members: tuple[str, ...]
+    openings: Mapping[str, Opening]
+    grand: Agreement
+    begun: list[_Coalition]
+    quoted: bool
+    """Whether its prices must serve other coalitions too, in which its caps do not hold."""
+
+    @cached_property
+    def search(self) -> BranchAndBound:
+        grand, members = self.grand, self.members
+        effort = tuning.effort_for_coalition(len(members), len(grand.hubs))
+        capped = effort.capped and not self.quoted
+        admm = Admm(self.case, {hub: self.openings[hub] for hub in members}, capped=capped)
+        places = [grand.hubs.index(hub) for hub in members]
+        trades, prices = grand.trades[places], grand.prices[places]
+        planned = [each for each in self.begun if each.search.tree.incumbents[1:]]
+        near = min(reversed(planned), key=lambda each: self._apart(each.members), default=None)
+        if near and self._apart(near.members) < self._apart(grand.hubs):
+            plan, other = near.search.tree.incumbents[-1], near.search.tree.root.admm
+            shared = [at for at, hub in enumerate(members) if hub in near.members]
+            theirs = [near.members.index(members[at]) for at in shared]
+            pooled = admm.network.pooled & other.limits.any(axis=0)
+            trades[shared], prices[shared] = plan.trades[theirs], plan.prices[theirs]
+            prices[:, pooled] = pool_prices(plan.prices, other.limits)[pooled]
+        admm.start_from(trades, prices)
+        self.begun.append(self)
+        return BranchAndBound(admm, grand.alone, effort)
+
+    def _apart(self, others: Sequence[str]) -> int:
+        return len(set(self.members) ^ set(others))
+
+    def start(self, trial: int) -> Talk[None] | None:
+        return self.search.start(trial)
+
+    @property
+    def finished(self) -> bool:
+        return "search" in vars(self) and self.search.finished
+
+
+def _value(members: tuple[str, ...], tree: Tree) -> CoalitionValue:
+    accounts = tree.incumbents[-1].accounts.values() if tree.incumbents else ()
+    return CoalitionValue(members, tree.cost, tree.lower_bound, total_emissions(accounts))

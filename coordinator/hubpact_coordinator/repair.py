@@ -8,6 +8,7 @@ grows, so whoever can move most cheaply does.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from hubpact_coordinator.agreement import Account
 from hubpact_coordinator.network.exchanges import allowed_mismatch
 from hubpact_coordinator.rounds import Talk
 from hubpact_core.arrays import Floats
-from hubpact_core.protocol.messages import Check, Signal
+from hubpact_core.protocol.messages import Answer, Check, Confirm, Signal
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,19 @@ class JointPlan:
     trades: Floats
     prices: Floats
     accounts: dict[str, Account]
+    confirmed: bool = False
+    """Whether each hub has solved its full MILP for these trades."""
 
     @property
     def cost(self) -> float:
         return sum(account.cost for account in self.accounts.values())
+
+
+def confirm(admm: Admm, trades: Floats, prices: Floats) -> Talk[JointPlan | None]:
+    """Have each hub solve its full MILP for exactly these trades, and verify the plan."""
+    answers = yield dict(zip(admm.members, map(Confirm, trades), strict=True))
+    accounts = _accounts(admm, answers)
+    return JointPlan(trades, prices, accounts, confirmed=True) if accounts else None
 
 
 def repair(admm: Admm) -> Talk[JointPlan | None]:
@@ -39,9 +49,13 @@ def repair(admm: Admm) -> Talk[JointPlan | None]:
     yield from _match(admm)
     if admm.network.violations(admm.trades, admm.scale.reach):
         return None
-    answers = yield dict.fromkeys(admm.members, Check(admm.trial))
+    accounts = _accounts(admm, (yield dict.fromkeys(admm.members, Check(admm.trial))))
+    return JointPlan(admm.trades, admm.prices, accounts) if accounts else None
+
+
+def _accounts(admm: Admm, answers: Mapping[str, Answer]) -> dict[str, Account] | None:
     accounts = {hub: account for hub in admm.members if (account := Account.of(answers[hub]))}
-    return JointPlan(admm.trades, admm.prices, accounts) if len(accounts) == len(answers) else None
+    return accounts if len(accounts) == len(answers) else None
 
 
 def _match(admm: Admm) -> Talk[None]:

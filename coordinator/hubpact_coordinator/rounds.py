@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Generator, Mapping, Sequence
-from typing import Protocol, TypeVar
+from dataclasses import replace
+from typing import Protocol, TypeVar, cast
 
 from hubpact_core.errors import HubpactError
 from hubpact_core.protocol.messages import (
@@ -59,7 +60,7 @@ def expect(kind: type[Message], hub: str, reply: Reply) -> Message:
 
 
 def open_hubs(hubs: Hubs, opens: Mapping[str, Open]) -> dict[str, Opening]:
-    replies = hubs.ask(opens)
+    replies = hubs.ask({hub: replace(each, detailed=True) for hub, each in opens.items()})
     return {hub: expect(Opening, hub, replies[hub]) for hub in opens}
 
 
@@ -73,7 +74,8 @@ def converse(
         free = [trial for trial in range(trials) if trial not in running]
         for source in sources:
             while free and not source.finished and (talk := source.start(free[0])):
-                running[free.pop(0)] = source, talk, next(talk)
+                if (questions := next(talk, None)) is not None:
+                    running[free.pop(0)] = source, talk, questions
         if not running:
             return
         answers = _ask(hubs, {trial: questions for trial, (_, _, questions) in running.items()})
@@ -85,15 +87,18 @@ def converse(
         after_round()
 
 
-def talk_through(hubs: Hubs, talk: Talk[None], after_round: Callable[[], None]) -> None:
+def talk_through(hubs: Hubs, talk: Talk[T], after_round: Callable[[], None]) -> T:
     """Run one talk on its own."""
-    questions: Mapping[str, Question] | None = next(talk)
-    while questions is not None:
-        try:
-            questions = talk.send(_ask(hubs, {0: questions})[0])
-        except StopIteration:
-            questions = None
-        after_round()
+    try:
+        questions = next(talk)
+        while True:
+            answers = _ask(hubs, {0: questions})[0]
+            try:
+                questions = talk.send(answers)
+            finally:
+                after_round()
+    except StopIteration as end:
+        return cast("T", end.value)
 
 
 def _ask(

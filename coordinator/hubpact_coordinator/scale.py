@@ -46,6 +46,18 @@ class Scale:
             pressed=np.zeros(1, dtype=bool),
         )
 
+    def ordinary(self, prices: Floats) -> Floats:
+        """These prices, but for those of another day's shortage, which would be a poor start."""
+        return np.where(np.abs(prices) <= tuning.PRICE_SPREAD * self.price, prices, self.price)
+
+    def reaching(self, trades: Floats) -> Scale:
+        """The scale with room for these trades."""
+        most = np.abs(trades).max(axis=2)
+        if (most <= self.reach).all():
+            return self
+        wider = np.minimum(tuning.FIRST_REACH * most, self.limits)
+        return replace(self, reach=np.where(most > self.reach, wider, self.reach))
+
     def after(self, prices: Floats, trades: Floats, carried: Floats) -> Scale:
         """The scale after a round with these prices and trades, as offered and as carried."""
         # Hubs that shed load alone take a kWh to be worth their penalty.

@@ -7,10 +7,7 @@ to find a good plan and to prove it. The hubs' side is in `hubpact_agents.tuning
 from __future__ import annotations
 
 import math
-import sys
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 from hubpact_coordinator.agreement import SearchOptions
 
@@ -34,12 +31,23 @@ PRICE_MEMORY = 0.7
 RUNAWAY = 1e3
 """A price this many times any hub's highest means that the trades cannot be made to match."""
 
+ROOT_ROUNDS, NODE_ROUNDS = 30, 10
+"""ADMM has found the prices to about a per cent by then, and cutting planes do the rest faster. A
+branch starts from its parent's prices."""
+FIRST_TOLL, TOLL_FADING = 0.2, 0.8
+"""A toll on all trade, as a share of the price, keeps out trade that gains nothing. It must be felt
+while the prices are far off, and be gone by the time that they have settled."""
+SETTLED_TOLL, LEAST_TOLL = 1e-2, 1e-5
+"""ADMM has not converged while the toll is above the first. Below the second it is dropped."""
+
 # Scale
 
 FIRST_REACH = 2.0
 """Trades are first limited to this many times the largest load of any member."""
 WIDENING = 4.0
 """The factor by which such a limit grows once it has held a trade back for two rounds."""
+FAR_REACH = 1e3
+"""The factor for a look at what the reach hides. A switch at a thousandth is still seen as open."""
 PRICE_SPREAD = 30.0
 """A hub that names a typical price this far above the lowest is naming a penalty."""
 LEAST_PRICE_SHARE = 0.05
@@ -57,8 +65,6 @@ NARROWING_ROUNDS = 20
 """Each fixes 30 % of the broken either-or rules, so hardly any is left by then."""
 SETTLING_ROUNDS = 5
 """Fixing the direction of a lossy link jolts the prices, so for a while they predict no cost."""
-POLISH = 30
-"""How much smaller the residual must get before trades are repaired a second time."""
 FIRST_FRICTION, FRICTION_GROWTH = 0.02, 3.0
 """The L1 penalty of a repair, as a share of the price. It starts low so that the hub that can move
 most cheaply does."""
@@ -71,6 +77,9 @@ SPARING = 300.0
 
 NEIGHBOURS, SHUFFLES = 4, 2
 """Trials from a new incumbent: commitments next to it, and other orders of narrowing."""
+FAR = 3.0
+"""A plan that is this many times the allowed gap above its bound may have the wrong units on, and
+is no place to decide anew from."""
 PROGRESS = 0.1
 """A gain below this share of the allowed gap is not followed up, so that branching has its turn."""
 BRANCHING_HUBS = 4
@@ -78,49 +87,92 @@ BRANCHING_HUBS = 4
 MOST_TRIALS = 8
 TRADES_A_ROUND = 2000
 """Trials are added while a round holds fewer trades than this, as each costs the hubs a solve."""
-ARBITRAGE_ROUNDS = 30
-"""One or two do, unless a store without limits ties the steps together."""
-OVERTIME = 60
-"""The rounds that trials under way may take beyond the last one in which any may start."""
+CERTIFIED_BRANCHES = 4
+"""At the end, the hubs solve their MILPs for so many of the weakest branches, in a round each."""
+
+# Cutting planes
+
+ROUNDS_KEPT = 30
+"""The offers of so many rounds are the first cuts."""
+FIRST_BOX = 3e-3
+"""A share of a price, and about the error of ADMM's."""
+BOX_GROWTH, BOX_SHRINKING = 2.0, 0.7
+"""After prices that gave half of what the cuts promised, and after prices that gave nothing."""
+NUDGE = 1e-3
+"""The share of the reach that may be mismatched at the best prices so far. A price then moves only
+where that pays, and not to a corner of the box in every step at once."""
+LOOSENING = 3.0
+"""Where the cuts promise nothing, the box grows and the nudge shrinks by this factor."""
+MOST_NULL_STEPS = 12
+"""So many rounds in a row without a gain mean that the prices are as good as they get."""
+FINISHING_ROUNDS = 6
+"""For a linear case that is already proven. A small one then comes out exact."""
+EXACT = 1e-9
+"""A share of the cost that is only rounding."""
+NODE_SHARE = 0.1
+"""A branch's bound is raised until no more than this share of its gap is promised."""
+
+# The stopping rule
+
+GAP = 5e-4
+"""The default share of the cost within which a proven plan ends the search."""
+SHORTEST_DIVE = 20
+"""The first dive counts for at least so many rounds, which a branch takes in any case."""
+MOST_DIVES = 10
+"""The most patience, in dives. A search with no plan or no bound has this much."""
+PATIENCE_FOR_A_GAP = 10.0
+"""The search is this many times as patient where the user has asked for a gap."""
+
+# Coalitions
+
+MOST_AVERAGED = 400
+"""Of many coalitions only a sample is valued, so a bill rests on no more than about this many."""
+MOST_CAPPED = 25
+"""Where more coalitions than this have one size, their hubs are not told their caps."""
+COALITION_TRIALS = 2
+"""At once in one coalition. Many coalitions share the rounds, so more would only cost solves."""
+COALITION_SLOTS = 400
+"""Coalitions share rounds while they have fewer steps than this in all, as each takes a solver."""
 
 
 @dataclass(frozen=True)
 class Effort:
-    """Shares are of the best plan's cost, and at most of the hubs' costs alone without signs."""
-
-    gap: float
-    """The share within which a proven plan ends the search."""
-    root_rounds: int
-    tolerance: float
-    """The share of the residual at which ADMM counts as converged."""
-    patience: Mapping[float, int]
-    """While the gap is above such a share, trials may start until that round."""
-    dive_first: bool = False
-    """Whether to begin with a plain dive, which prepares no further trials."""
+    gap: float = GAP
+    """A share of the best plan's cost, and at most of the hubs' costs alone without signs."""
+    patience: float = 1.0
+    """A factor on the rounds that the stopping rule allows without progress."""
+    leniency: float = 1.0
+    """The search has no patience with a gap of less than this many times `gap`."""
     most_trials: float = math.inf
     """At once. Trials side by side save rounds, and one after another they save solves."""
+    capped: bool = True
+    """Whether hubs are told their caps, for which each must set up its solver anew."""
 
+    @property
+    def tolerance(self) -> float:
+        """Of ADMM's residuals. Making good a mismatch costs only a part of its worth."""
+        return min(max(2 * self.gap, 2e-5), 2e-2)
 
-EFFORT = Effort(gap=5e-4, root_rounds=30, tolerance=1e-3, patience={0: 110, 4.5e-3: 320})
-ROUNDS_FOR_A_GAP = 2000
-_DIVING = partial(Effort, gap=3e-3, tolerance=1.5e-2, dive_first=True, most_trials=3)
-COALITION_EFFORTS = {
-    4: Effort(gap=1e-3, root_rounds=25, tolerance=1e-3, patience={0: 110, 2.5e-3: 320}),
-    6: Effort(gap=1e-3, root_rounds=25, tolerance=1e-3, patience={5e-3: 80, 1e-2: 300}),
-    12: _DIVING(root_rounds=7, patience={1e-2: 60, 4e-2: 200}),
-    math.inf: _DIVING(root_rounds=14, patience={4e-2: 200}),
-}
-"""For the coalitions of up to so many hubs. The more there are, the less each weighs in a bill."""
-LONG_HORIZON = 200
-"""With more steps, a solve is slow and one more branch gains next to nothing."""
+    @property
+    def root_rounds(self) -> int:
+        """More for a closer gap, and fewer for a wider one."""
+        return 1 + round(ROOT_ROUNDS / max(math.sqrt(self.gap / GAP), 1 / 3))
 
 
 def effort_for(options: SearchOptions) -> Effort:
-    """A gap or a time limit that the user sets replaces the usual budget of rounds."""
-    gap, limit = options.gap, options.time_limit
-    if gap is None and limit is None:
-        return EFFORT
-    rounds = ROUNDS_FOR_A_GAP if limit is None else sys.maxsize
-    gap = EFFORT.gap if gap is None else gap
-    root_rounds = EFFORT.root_rounds * (1 if gap >= EFFORT.gap else 3)
-    return Effort(gap, root_rounds, min(max(2 * gap, 2e-5), 5e-3), {0: rounds})
+    """With a time limit, only the clock ends a search that is not proven."""
+    if options.gap is None and options.time_limit is None:
+        return Effort()
+    patience = PATIENCE_FOR_A_GAP if options.time_limit is None else 1e9
+    return Effort(GAP if options.gap is None else options.gap, patience)
+
+
+def effort_for_coalition(members: int, hubs: int) -> Effort:
+    """The coalitions of one size share one weight in a Shapley bill, and their errors average out.
+
+    So each is planned to the whole plan's gap times the root of their number. It is searched
+    further only while it could, on its own, move a bill by more than that gap.
+    """
+    alike = min(math.comb(hubs, members), MOST_AVERAGED)
+    spread = math.sqrt(alike)
+    return Effort(GAP * spread, 1.0, min(spread, 4.0), COALITION_TRIALS, alike <= MOST_CAPPED)

@@ -22,5 +22,6 @@ def test_an_ordinary_offer_shows_the_net_load_of_a_hub_without_storage(monkeypat
     solve(STREET)
     devices = load_case(STREET).hubs["a"].devices
     net = np.subtract(devices["pv"].available, devices["load"].load)
-    shown = np.isclose(offers, net, atol=1e-3).sum(axis=1)
-    assert shown.max() > len(net) / 2
+    shown = np.isclose(offers, net, atol=1e-3).any(axis=0)
+    # At night the community's price is the hub's own tariff, at which it has no reason to trade.
+    assert shown[net > 0].all()

@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hubpact_core.arrays import Floats
+from hubpact_core.arrays import Floats, Mask
 from hubpact_core.case.exchange import Exchange
 from hubpact_core.envelope import HEADROOM
+from hubpact_core.solver import program
+from hubpact_core.solver.program import indices
 
 if TYPE_CHECKING:
     from hubpact_coordinator.network.headroom import HeadroomLimits
@@ -29,6 +31,15 @@ class Way(NamedTuple):
     carrier: int
     slot: int
     column: int
+
+
+class Block(NamedTuple):
+    """The network's rows, and the bounds and kinds of its own columns."""
+
+    rows: program.Rows
+    lower: Floats
+    upper: Floats
+    integer: Mask
 
 
 class Network:
@@ -141,6 +152,24 @@ class Network:
                     f"the feeder is overdrawn by {over.max():.6g} kW at step {over.argmax()}"
                 )
         return found
+
+    def block(self, limits: Floats) -> Block:
+        """The constraints for a program, over [exports.ravel(), the network's own columns].
+
+        Trade limits (hubs, carriers) are not imposed; they tighten the lossy links' binaries.
+        """
+        if not self.pooled.all():
+            own = self.rows(limits)
+            entries = own.matrix.tocoo()
+            triplets = indices(entries.row), indices(entries.col), entries.data
+            rows = program.Rows(*triplets, own.lower, own.upper)
+            return Block(rows, own.column_lower, own.column_upper, own.integrality)
+        # Pools alone start faster without scipy.
+        count, none = len(self.carriers) * self.slots, np.zeros(0)
+        column = indices(np.arange(len(self.hubs) * count))
+        zeros = np.zeros(count)
+        rows = program.Rows(column % max(count, 1), column, np.ones(len(column)), zeros, zeros)
+        return Block(rows, none, none, none > 0)
 
     def rows(self, limits: Floats | None = None) -> Rows:
         """The constraints for a MILP, over [exports.ravel(), the network's own columns].

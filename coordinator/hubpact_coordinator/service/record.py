@@ -82,6 +82,15 @@ class AgreedDay:
         rest = self.outlook.trades[:, :, self.day.steps :][:, :, :steps]
         return np.pad(rest, [(0, 0), (0, 0), (0, steps - rest.shape[2])])
 
+    def prices_ahead(self, members: Sequence[str], day: Day) -> Floats | None:
+        """This day's prices, repeated over the next day and its look-ahead."""
+        known = self.agreement
+        if known.feeder or not known.hubs or not known.prices.size:
+            return None
+        places = [known.hubs.index(hub) if hub in known.hubs else 0 for hub in members]
+        steps = np.arange(day.steps + day.look_ahead) % known.prices.shape[2]
+        return known.prices[places][:, :, steps]
+
     def outcome(self, case: PublicCase) -> JointOutcome:
         """What settlement is told.
 

@@ -78,8 +78,11 @@ class Session:
         started, search = time.monotonic(), self._search
         while members := [hub for hub in self._case.hubs if hub not in self.absent]:
             try:
-                known = before.trades_ahead(members, self._day) if before else None
-                return self._attempt(members, replace(search, known_trades=known))
+                if before:
+                    trades = before.trades_ahead(members, self._day)
+                    prices = before.prices_ahead(members, self._day)
+                    search = replace(search, known_trades=trades, known_prices=prices)
+                return self._attempt(members, search)
             except InterruptedRoundError as error:
                 self.leave_out(list(error.silent))
             if (limit := self._search.time_limit) is not None:
@@ -137,8 +140,9 @@ class Session:
         if day.look_ahead:
             outlook = self._negotiate(members, relying, None, search)
             # Its first day is a plan for the day, ends included.
-            known = None if outlook.feeder else outlook.trades[:, :, : day.steps]
-            search = replace(search, known_trades=known)
+            if not outlook.feeder:
+                trades, prices = (a[:, :, : day.steps] for a in (outlook.trades, outlook.prices))
+                search = replace(search, known_trades=trades, known_prices=prices)
         agreement = self._negotiate(members, relying, outlook, search)
         deals = {hub: deal for hub in members if (deal := deal_of(agreement, hub))}
         self._roster.round(

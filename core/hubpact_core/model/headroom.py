@@ -49,5 +49,5 @@ def enveloped(model: HubModel, case: PublicCase, envelope: Envelope) -> HubModel
         program=program,
         trades=indices(np.vstack([model.trades, room])),
         limits=np.append(limits, [envelope.reach] * 2),
-        connections=(*model.connections, indices([]), indices([])),
+        connections=(*model.connections, *np.zeros((2, 3, 0), dtype=np.int32)),
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
@@ -49,7 +49,8 @@ class HubModel:
     built: dict[str, int]
     """For each candidate that has one, the column of the decision to build it at all."""
     connections: tuple[Indices, ...]
-    """For each exchanged carrier, the columns of all its imports and exports."""
+    """For each exchanged carrier, three rows with an entry for each period and step: the column
+    of its import, the column of its export, and its slot."""
     origins: Floats
     """What each column is counted from; zero, but for the levels of very full stores."""
 
@@ -70,16 +71,29 @@ class HubModel:
         cheapest = min(filter(None, (program.tariff, dearest)), default=0.0)
         return replace(program, tariff=cheapest)
 
-    def trading_up_to(self, limits: Floats) -> HubModel:
-        """The model with trade limits no wider than these."""
-        if (self.limits <= limits).all():
+    @property
+    def caps(self) -> Floats:
+        """The most that it can import, and the most that it can export, by carrier and slot."""
+        program = self.program
+        caps = np.array([-program.lower[self.trades], program.upper[self.trades]])
+        for carrier, (*ways, slots) in enumerate(self.connections):
+            for most, flows in zip(caps[:, carrier], ways, strict=True):
+                np.minimum.at(most, slots, program.upper[flows])
+        return caps
+
+    def trading_up_to(self, caps: Floats) -> HubModel:
+        """The model with no more imports and exports than these; they broadcast to `caps`."""
+        caps = np.broadcast_to(caps, (2, *self.trades.shape))
+        if (self.limits[:, None] <= caps).all():
             return self
-        program, limits = self.program, np.minimum(self.limits, limits)
-        for trades, flows, limit in zip(self.trades, self.connections, limits, strict=True):
-            columns = indices(np.append(trades, flows))
-            ends = (end[columns].clip(-limit, limit) for end in (program.lower, program.upper))
-            program = program.bounded(columns, *ends)
-        return replace(self, program=with_least_big_m(program), limits=limits)
+        lower, upper = self.program.lower.copy(), self.program.upper.copy()
+        lower[self.trades] = np.maximum(lower[self.trades], -caps[0])
+        upper[self.trades] = np.minimum(upper[self.trades], caps[1])
+        for carrier, (*ways, slots) in enumerate(self.connections):
+            for most, flows in zip(caps[:, carrier], ways, strict=True):
+                upper[flows] = np.minimum(upper[flows], most[slots])
+        program = with_least_big_m(replace(self.program, lower=lower, upper=upper))
+        return replace(self, program=program, limits=np.minimum(self.limits, caps.max(axis=(0, 2))))
 
     def cost(self, values: Floats) -> float:
         """Of a solution of `program`. A candidate of no size is not built, and costs nothing."""
@@ -190,11 +204,20 @@ def build_hub(hub: Hub, case: PublicCase) -> HubModel:
             for name, (_, built, _) in bought.items()
             if built is not None
         },
-        connections=tuple(
-            columns([flow for model in models for flow in model.connections[carrier]])
-            for carrier in case.exchange
-        ),
+        connections=tuple(_connections(columns, case, models, name) for name in case.exchange),
     )
+
+
+def _connections(
+    columns: Callable[[Any], Indices], case: PublicCase, models: Sequence[PeriodModel], carrier: str
+) -> Indices:
+    steps = case.time.steps
+    parts = [
+        np.vstack([columns(flows).reshape(2, steps), period.market * steps + np.arange(steps)])
+        for period, model in zip(periods_of(case), models, strict=True)
+        if (flows := model.connections[carrier])
+    ]
+    return indices(np.hstack([np.zeros((3, 0)), *parts]))
 
 
 def _operating_cost(

@@ -17,7 +17,7 @@ from hubpact_core.case.timetable import Timetable
 from hubpact_core.coalition import CoalitionValue, JointOutcome
 from hubpact_core.envelope import Envelope
 from hubpact_core.limits import MAX_MESSAGE_BYTES
-from hubpact_core.protocol.messages import Reply, Request
+from hubpact_core.protocol.messages import Open, Reply, Request
 from hubpact_core.wire.codec import OPTIONAL, Codec, MessageError
 
 VERSION = 1
@@ -382,6 +382,8 @@ def for_first_release(call: Call) -> Call:
             return Settle(call.day, call.outcome)
         case Goodbye():
             return Goodbye(call.failure)
+        case Open():
+            return replace(call, detailed=False)
     return call
 
 

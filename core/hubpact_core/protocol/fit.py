@@ -68,6 +68,8 @@ def misfit(call: p.Call, answer: p.Message, shapes: Shapes) -> str:
                 return "it does not have a number for each carrier"
             if (answer.limits < 0).any() or (answer.typical_prices < 0).any():
                 return "it has a negative limit or typical price"
+            if answer.caps is not None and (answer.caps < 0).any():
+                return "it has a negative cap"
         case m.Questions(), m.Answers():
             if len(call.items) != len(answer.items):
                 return "it does not have an answer for each question"
@@ -88,6 +90,10 @@ def misfit(call: p.Call, answer: p.Message, shapes: Shapes) -> str:
                 if not inside or each.trade.shape != (len(each.places),):
                     return "its arbitrage does not fit the carriers and steps"
             sizes = [abs(each.cost) + np.abs(each.trade).sum() for each in answer.arbitrage]
+            if answer.trade is not None:
+                if answer.trade.shape != call.prices.shape:
+                    return "its trade does not have a number for each carrier and step"
+                sizes.append(abs(answer.cost or 0.0) + np.abs(answer.trade).max(initial=0.0))
             if max([abs(answer.value), *sizes]) > _LARGEST:
                 return "its numbers are too large to work with"
         case _, m.Confirmation():

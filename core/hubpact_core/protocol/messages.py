@@ -17,7 +17,7 @@ from hubpact_core.arrays import Floats
 from hubpact_core.envelope import Envelope
 from hubpact_core.wire.codec import OPTIONAL
 
-Stance = Literal["relax", "follow", "commit", "narrow", "firm"]
+Stance = Literal["relax", "follow", "commit", "narrow", "firm", "decide"]
 """What a hub does about its on/off and either-or decisions before it answers a signal.
 
 relax: let go of all but the given restrictions, and answer with the linear relaxation.
@@ -25,7 +25,11 @@ follow: keep whatever it holds.
 commit: choose its on/off decisions as a MILP, and hold them.
 narrow: hold the clearest of the either-or rules that its last answer broke.
 firm: hold all that it breaks, so that the offer can be delivered.
+decide: let go as for `relax`, then choose all decisions as a MILP, and hold them. The first release
+does not know this one.
 """
+AFRESH: tuple[Stance, ...] = ("relax", "decide")
+"""The stances with which a trial may begin."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,9 @@ class Open:
     """The hub's limits on the feeder. With them, arrays gain a row for each kind of room."""
     market: int | None = None
     """Negotiate this market alone. A hub in which something ties the markets together refuses."""
+    detailed: bool = field(default=False, metadata=OPTIONAL)
+    """Asks for `Opening.caps`, and for the trade and cost behind each `Bound`. Only a hub that
+    gives its caps is sent the other optional fields, which the first release cannot read."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,8 @@ class Opening:
     """A round number above its loads. It tells a limit that stands for "none" from a real one."""
     price_order: float
     """A round number above its prices. It tells a high price from one that runs away."""
+    caps: Floats | None = field(default=None, metadata=OPTIONAL)
+    """Two arrays of round numbers above what it could import, and above what it could export."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +75,10 @@ class Signal:
     """With `relax`: other than 0, it shuffles the order in which the trial narrows."""
     reach: Floats | None = None
     """The trade limits that hold in this trial from now on, if they are below the hub's own."""
+    toll: Floats | None = field(default=None, metadata=OPTIONAL)
+    """A charge on each kWh traded either way, which counts for this answer but not in its cost."""
+    caps: Floats | None = field(default=None, metadata=OPTIONAL)
+    """Where a trial begins: the most that the others could give the hub, and take from it."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +121,8 @@ class Quote:
     restrictions: tuple[int, ...] = ()
     slack: float | None = None
     """How close the proof must be. If None, the strengthened relaxation is enough."""
+    caps: Floats | None = field(default=None, metadata=OPTIONAL)
+    """As in a `Signal`. The proof need not hold for larger trades."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +140,9 @@ class Bound:
     value: float
     arbitrage: tuple[Arbitrage, ...] = field(default=(), metadata=OPTIONAL)
     """What these prices would let it gain on, up to a large trade limit. That ruins the bound."""
+    trade: Floats | None = field(default=None, metadata=OPTIONAL)
+    cost: float | None = field(default=None, metadata=OPTIONAL)
+    """The best response that it found, and its own cost of that."""
 
 
 @dataclass(frozen=True)

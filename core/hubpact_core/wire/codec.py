@@ -84,13 +84,14 @@ class Codec(Generic[T]):
         number = _number if kind in self._unbounded else _finite
         hints = get_type_hints(kind)
         parts = {each.name: self._compile(hints[each.name], number) for each in fields(kind)}
-        needed = {each.name for each in fields(kind) if each.metadata != OPTIONAL}
+        defaults = {each.name: each.default for each in fields(kind) if each.metadata == OPTIONAL}
+        needed = parts.keys() - defaults.keys()
 
         def write(value: Any) -> Any:
             return {
                 name: pair[0](getattr(value, name))
                 for name, pair in parts.items()
-                if name in needed or getattr(value, name)
+                if name in needed or getattr(value, name) is not defaults[name]
             }
 
         def read(plain: Any) -> Any:

@@ -29,7 +29,7 @@ _FIRST_TANGENTS = np.array([-1, -0.3, -0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.
 
 def confined(agent: Agent, limits: Floats, envelope: Envelope | None) -> Agent:
     """The agent with these trade limits, and with no more of the feeder than alone."""
-    model = agent.model.trading_up_to(limits)
+    model = agent.model.trading_up_to(limits[:, None])
     program = model.program
     if envelope is not None:
         floor, ceiling = envelope.floor.ravel(), envelope.ceiling.ravel()

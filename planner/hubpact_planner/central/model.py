@@ -61,6 +61,6 @@ def join(case: PublicCase, models: Mapping[str, HubModel]) -> CommunityModel:
         hub: slice(at, at + part.size) for hub, part, at in zip(models, parts, first, strict=True)
     }
     placed = zip(models.values(), first, strict=True)
-    flows = [each + at for model, at in placed for each in model.connections]
+    flows = [each[:2].ravel() + at for model, at in placed for each in model.connections]
     connections = indices(np.concatenate([[], *flows]))
     return CommunityModel(program, columns, trades, connections, limits, network, coupling)
