@@ -28,8 +28,9 @@ wheel-check: $(VENV)/.tools  ## Install from a wheel and from git, elsewhere, an
 docs: $(VENV)/.manual  ## Build the manual; open site/index.html. Any broken link fails it
 	$(BIN)/mkdocs build
 
-reference: $(VENV)/.product  ## Write the case reference and JSON Schema from the code
+reference: $(VENV)/.product  ## Write the case reference and JSON Schema from the code, and draw the figure
 	$(BIN)/hubpact schema --docs docs
+	$(BIN)/python docs/figures/rounds.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -3,6 +3,7 @@ site_description: Cooperative scheduling and fair bills for communities of energ
 strict: true
 use_directory_urls: false # So that the site opens from a folder, with no server.
 exclude_docs: |
+  figures/
   hooks/
 
 validation:

@@ -53,6 +53,8 @@ class Admm:
         self.caps: list[Floats | None] = [None] * len(self.members)
         if capped:
             self.caps = matched_caps(list(openings.values()), self.network.pooled, len(self.hours))
+        self._capping = False
+        """Whether offers keep to the caps too. Bounds always do."""
         shape = (*self.limits.shape, len(self.hours))
         self.traded = np.broadcast_to(self.limits[:, :, None] > 0, shape)
         self.prices = self.mean_prices = np.broadcast_to(self.scale.price, shape).copy()
@@ -71,6 +73,12 @@ class Admm:
         """In money: the worth of the offers' mismatch, and that of the targets' last move."""
         self.trial = 0
         self._told_reach: Floats | None = None
+
+    def begin(self, prices: Floats | None) -> None:
+        """Put the toll on trade, and start from these prices if they fit the case."""
+        self.toll = tuning.FIRST_TOLL
+        if prices is not None and prices.shape == self.prices.shape:
+            self.prices = self.scale.ordinary(prices)
 
     def step(
         self,
@@ -99,14 +107,23 @@ class Admm:
         self.toll *= tuning.TOLL_FADING * (self.toll > tuning.LEAST_TOLL)
         self.scale = self.scale.after(self.prices, self.trades, self.carried)
 
-    def converge(self, tolerance: float, most: int, hurry: Callable[[], bool]) -> Talk[None]:
-        """Rounds until both residuals are within the tolerance."""
+    def converge(
+        self, tolerance: float, most: int, hurry: Callable[[], bool], *, free: bool = False
+    ) -> Talk[None]:
+        """Rounds until both residuals are within the tolerance.
+
+        While the hubs are `free` of all restrictions, they are told their caps once an offer is no
+        plan. Until then caps could only hide how far the offers are apart, and slow the prices.
+        """
         for _ in range(most):
             settled = self.residual <= tolerance
             if (settled and self.toll <= tuning.SETTLED_TOLL) or self.diverged or hurry():
                 return
             self.toll *= tuning.TOLL_FADING ** (4 * settled)
-            yield from self.step()
+            cap = free and not (self._capping or self.deliverable)
+            cap = cap and any(each is not None for each in self.caps)
+            self._capping |= cap
+            yield from self.step("relax" if cap else "follow")
 
     def fork(self, trial: int, *barring: Way) -> Self:
         """A copy for another trial, which starts from the same prices and targets."""
@@ -210,7 +227,7 @@ class Admm:
                 seed=seed,
                 reach=reach[i] if stance in AFRESH or widened else None,
                 toll=toll[i] if self.toll and self.detailed[i] else None,
-                caps=self.caps[i] if stance in AFRESH else None,
+                caps=self.caps[i] if stance in AFRESH and self._capping else None,
             )
             for i, hub in enumerate(self.members)
         ]

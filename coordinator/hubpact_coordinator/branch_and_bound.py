@@ -233,7 +233,9 @@ class BranchAndBound:
         rescalings = -1
         while rescalings < min(admm.scale.rescalings, tuning.MOST_RESCALINGS):
             rescalings = admm.scale.rescalings
-            yield from self._converge(admm, self.effort.root_rounds)
+            yield from admm.converge(
+                self._tolerance, self.effort.root_rounds, self.hurry, free=True
+            )
             self.tree.root.admm = admm.fork(admm.trial)
 
     def _converge(self, admm: Admm, most: int) -> Talk[None]:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hubpact_coordinator import tuning
 from hubpact_core.arrays import Floats, Mask
 from hubpact_core.protocol.messages import Opening
 
@@ -37,4 +38,6 @@ def _matched(caps: Floats, pooled: Mask) -> Floats:
     none = np.zeros_like(caps[:1])
     before = np.concatenate([none, caps[:-1]]).cumsum(axis=0)
     after = np.concatenate([none, caps[:0:-1]]).cumsum(axis=0)[::-1]
-    return np.where(pooled[:, None], np.minimum(caps, (before + after)[:, ::-1]), caps)
+    return np.where(
+        pooled[:, None], np.minimum(caps, tuning.CAP_MARGIN * (before + after)[:, ::-1]), caps
+    )

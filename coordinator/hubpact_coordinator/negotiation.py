@@ -30,13 +30,10 @@ def negotiate(
     """The best plan that the hubs in `opens` find and confirm, with a proven lower bound."""
     history = History(options.time_limit, watch)
 
-    # 1. Each hub names its trade limits and the size of its prices, and is told what the others
-    #    could trade with it at most.
+    # 1. Each hub names the most that it can trade, and about how large its loads and prices are.
     admm = Admm(case, open_hubs(hubs, opens))
     history.opened()
-    admm.toll = tuning.FIRST_TOLL
-    if options.known_prices is not None and options.known_prices.shape == admm.prices.shape:
-        admm.prices = admm.scale.ordinary(options.known_prices)
+    admm.begin(options.known_prices)
 
     # 2. Each hub plans alone. Those plans are the first incumbent.
     replies = hubs.ask(dict(zip(admm.members, map(Confirm, admm.trades), strict=True)))
@@ -75,7 +72,7 @@ def negotiate(
         lower_bound=tree.lower_bound,
         rounds=len(history.rounds),
         trades=plan.trades,
-        prices=plan.prices if plan.trades.any() else tree.root.admm.prices,
+        prices=tree.clearing_prices,
         limits=admm.limits,
         together=plan.accounts,
         alone=alone,

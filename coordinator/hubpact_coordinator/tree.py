@@ -94,6 +94,16 @@ class Tree:
     def proven(self) -> bool:
         return self.cost - self.lower_bound <= self.slack
 
+    @property
+    def clearing_prices(self) -> Floats:
+        """The incumbent's. In a linear case, those of the proof remove what is left of the toll."""
+        plan, root = self.incumbents[-1], self.root
+        prices = plan.prices if plan.trades.any() else root.admm.prices
+        if not (root.admm.deliverable and self.proven and root.proof):
+            return prices
+        near = np.abs(root.proof.prices - prices) <= 2 * tuning.SETTLED_TOLL * root.admm.price_size
+        return np.where(near, root.proof.prices, prices)
+
     def is_open(self, node: Node) -> bool:
         """Whether it may hold a plan that beats the incumbent by more than the slack."""
         return node.bound < self.cost - self.slack

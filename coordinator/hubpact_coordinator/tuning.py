@@ -48,6 +48,8 @@ WIDENING = 4.0
 """The factor by which such a limit grows once it has held a trade back for two rounds."""
 FAR_REACH = 1e3
 """The factor for a look at what the reach hides. A switch at a thousandth is still seen as open."""
+CAP_MARGIN = 1.02
+"""Caps stay clear of every trade that can match, so that none takes a part of a clearing price."""
 PRICE_SPREAD = 30.0
 """A hub that names a typical price this far above the lowest is naming a penalty."""
 LEAST_PRICE_SHARE = 0.05

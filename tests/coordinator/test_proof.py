@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from hubpact_coordinator import tuning
 from hubpact_coordinator.agreement import SearchOptions
 from hubpact_coordinator.caps import matched_caps
 from hubpact_core.hubs.load import load_case
@@ -80,6 +81,17 @@ def test_a_store_with_no_load_of_its_own_carries_a_neighbours_sun():
     assert (agreement.cost, agreement.lower_bound) == approx((0, 0), abs=1e-6)
 
 
+@pytest.mark.parametrize("start_cost", [0, 1])
+def test_a_cap_takes_no_part_of_the_clearing_price(start_cost):
+    # The plant is at its trade limit, so the town's tariff sets the price.
+    town = {"grid": supply(E, 0.3), "load": demand(E, 60)}
+    table = pool(100, 1, plant=plant(90, 0.1, start_cost=start_cost), town=town)
+    table["hubs"]["plant"]["trade"] = {E: {"limit": 30}}
+    agreement = agree(table)
+    assert agreement.cost == approx(30 * 0.1 + start_cost + 30 * 0.3)
+    assert agreement.prices.ravel() == approx([0.3, 0.3], rel=0.01)
+
+
 def opening(imports, exports, limit=1e9):
     caps = None if imports is None else np.array([[[imports]], [[exports]]], dtype=float)
     return Opening(np.array([limit]), np.ones(1), 1.0, 1.0, caps)
@@ -88,7 +100,7 @@ def opening(imports, exports, limit=1e9):
 def test_a_hub_is_capped_by_what_the_others_can_take_and_give():
     hubs = [opening(0, 1e9), opening(10, 2), opening(None, None, limit=5)]
     plant, town, old = matched_caps(hubs, np.array([True]), 1)
-    assert plant.ravel().tolist() == [0, 15]
+    assert plant.ravel() == approx([0, 15 * tuning.CAP_MARGIN])
     assert town is None, "the others can match all that it can trade"
     assert old is None, "a hub of the first release cannot read caps"
 
