@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -43,6 +44,8 @@ class Timed:
 
     seconds: float
     answer: dict[str, Any]
+    cpu_seconds: float = 0.0
+    """Of the process and all that it started."""
 
     def __getitem__(self, key: str) -> Any:
         return self.answer[key]
@@ -73,8 +76,10 @@ class Bench:
     def run(self, case: Path, *flags: str, watch: Callable[[int], None] | None = None) -> Timed:
         """The whole command `hubpact run`, and its summary."""
         out = self.folder / f"out-{time.monotonic_ns()}"
+        before = _children_seconds()
         seconds = self.python("hubpact", "run", case, "--out", out, "--quiet", *flags, watch=watch)
-        return Timed(seconds, json.loads((out / "summary.json").read_text(encoding="utf-8")))
+        summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+        return Timed(seconds, summary, _children_seconds() - before)
 
     def milp(self, case: Path, gap: float | None = None) -> Timed:
         return self._baseline("milp", case, gap=gap)
@@ -114,6 +119,11 @@ class Bench:
         if process.returncode:
             raise HubpactError(f"{module} failed: {errors.read_text().strip()[-1000:]}")
         return time.perf_counter() - began
+
+
+def _children_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def require(library: str) -> None:

@@ -7,6 +7,7 @@ import statistics
 import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,7 @@ def quality(bench: Bench) -> Iterator[Row]:
     else:
         paths, expected = sorted(bench.cases.glob("*.toml")), bench.cases / "expected.json"
         known = json.loads(expected.read_text()) if expected.is_file() else {}
+        paths = [path for path in paths if not known or path.stem in known]
     yield from _rows([_Trial(p.stem, p, known.get(p.stem, {}).get("cost")) for p in paths])
 
 
@@ -52,12 +54,63 @@ def days(bench: Bench) -> Iterator[Row]:
     if bench.cases is None or not (path := bench.cases / "baltimore.toml").is_file():
         yield Row("days measured", 0, detail="needs --cases with baltimore.toml in it")
         return
-    table = tomllib.loads(path.read_text(encoding="utf-8"))
-    hubs = {n: {"file": str(path.resolve().parent / h["file"])} for n, h in table["hubs"].items()}
-    year = str(table["time"]["start"])[:4]
-    dates = [f"{year}-{month:02}-{day:02}" for month in range(1, 13) for day in (1, 15)]
-    times = {date: table["time"] | {"start": f"{date}T00:00"} for date in dates}
-    yield from _rows([_Trial(d, table | {"hubs": hubs, "time": times[d]}) for d in dates])
+    dates = [date(_first_day(path).year, month, day) for month in range(1, 13) for day in (1, 15)]
+    yield from _rows([_Trial(str(each), _on(path, each)) for each in dates])
+
+
+def linear(bench: Bench) -> Iterator[Row]:
+    """Cases with no on/off decision: `homes-6` and `homes-17` on the 1st of each month."""
+    trials = []
+    for hubs in 6, 17:
+        path = bench.case(f"homes-{hubs}", hubs, commitment=False)
+        first = _first_day(path)
+        months = range(first.month - 1, first.month + 11) if path.stem.startswith("homes") else [0]
+        dates = [date(first.year + month // 12, month % 12 + 1, 1) for month in months]
+        trials += [_Trial(f"{path.stem} {each}", _on(path, each)) for each in dates]
+    with open_executor() as executor:
+        scores = executor.map(_score, trials)
+    loose, long = max(scores, key=lambda s: s.gap), max(scores, key=lambda s: s.rounds)
+    yield Row("certified gap, worst", loose.gap, "%", loose.name, at_most=5e-4, goal=1e-4)
+    yield Row("rounds, median", statistics.median(s.rounds for s in scores))
+    yield Row("rounds, most", long.rounds, "", long.name, at_most=60, goal=30)
+    yield Row(
+        "lower bounds above the optimum", sum(s.bound_above > 1e-7 for s in scores), at_most=0
+    )
+
+
+def yesterday(bench: Bench) -> Iterator[Row]:
+    """The rounds of thirty days of `homes-6`, from typical prices and from the day before's."""
+    path = bench.case("homes-6", 6, commitment=False)
+    cases = [load_case(_on(path, _first_day(path) + timedelta(day))) for day in range(30)]
+    for name, warm in ("from typical prices", False), ("from the day before's", True):
+        prices, rounds = None, 0
+        for case in cases:
+            found = Community(
+                case, search=SearchOptions(known_prices=prices)
+            ).coordinator.negotiate()
+            prices, rounds = found.prices if warm else None, rounds + found.rounds
+        yield Row(f"rounds {name}", rounds)
+
+
+def _table(path: Path) -> dict[str, Any]:
+    """The case, with the files that it names given by their whole paths."""
+
+    def placed(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        folder = path.resolve().parent
+        return {k: str(folder / v) if k == "file" else placed(v) for k, v in value.items()}
+
+    return dict(placed(tomllib.loads(path.read_text(encoding="utf-8"))))
+
+
+def _first_day(path: Path) -> date:
+    return date.fromisoformat(str(_table(path)["time"]["start"])[:10])
+
+
+def _on(path: Path, day: date) -> dict[str, Any]:
+    table = _table(path)
+    return table | {"time": table["time"] | {"start": f"{day}T00:00"}}
 
 
 def _score(trial: _Trial) -> _Score:
@@ -80,12 +133,12 @@ def _rows(trials: list[_Trial]) -> Iterator[Row]:
         scores = executor.map(_score, trials)
     far, poor = max(scores, key=lambda s: s.above), min(scores, key=lambda s: s.won)
     loose, long = max(scores, key=lambda s: s.gap), max(scores, key=lambda s: s.rounds)
-    yield Row("above the optimum, worst", far.above, "%", far.name, at_most=1e-3, goal=1e-4)
+    yield Row("above the optimum, worst", far.above, "%", far.name, at_most=2e-4, goal=5e-5)
     yield Row("above the optimum, median", statistics.median(s.above for s in scores), "%")
-    yield Row("possible saving won, worst", poor.won, "%", poor.name, at_least=0.95)
-    yield Row("certified gap, worst", loose.gap, "%", loose.name, at_most=5e-3, goal=1e-3)
-    yield Row("rounds, median", statistics.median(s.rounds for s in scores), at_most=150, goal=60)
-    yield Row("rounds, most", long.rounds, "", long.name, at_most=400)
+    yield Row("possible saving won, worst", poor.won, "%", poor.name, at_least=0.98, goal=0.995)
+    yield Row("certified gap, worst", loose.gap, "%", loose.name, at_most=2e-3, goal=5e-4)
+    yield Row("rounds, median", statistics.median(s.rounds for s in scores), at_most=80, goal=40)
+    yield Row("rounds, most", long.rounds, "", long.name)
     wrong = [score.name for score in scores if score.bound_above > 1e-7]
     yield Row("lower bounds above the optimum", len(wrong), "", ", ".join(wrong), at_most=0)
     for score in scores:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import statistics
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +43,7 @@ def coalitions(bench: Bench) -> Iterator[Row]:
 
     agents = bench.run(case, *_EXACT)
     told, ratio = f"whole command: {agents.seconds:.1f} s", 1023 * mean / agents.seconds
-    yield Row("faster through the agents", ratio, "x", told, at_least=10, goal=30)
+    yield Row("faster through the agents", ratio, "x", told, at_least=40, goal=100)
     pairs = zip(agents["coalitions"], table, strict=True)
     yield Row(
         "agents' costs above central, worst", max(a["cost"] / c["cost"] - 1 for a, c in pairs), "%"
@@ -97,6 +99,13 @@ def _error_row(measure: str, run: Timed) -> Row:
     return Row(f"{measure} / mean saving", error, "%", told)
 
 
+def warm(bench: Bench) -> Iterator[Row]:
+    """A warm day of five hubs with its bills, which is the hardest kind of day."""
+    run = bench.run(bench.case("baltimore-may", 5))
+    yield Row("CPU time of all processes", run.cpu_seconds, "s", at_most=60, goal=20)
+    yield _error_row("error bars", run)
+
+
 def twelve(bench: Bench) -> Iterator[Row]:
     """Exact Shapley values for twelve generated hubs, with all files at hand."""
     run = bench.run(bench.generated(12, commitment=False), *_EXACT, *_CENTRAL)
@@ -110,11 +119,11 @@ def thirty(bench: Bench) -> Iterator[Row]:
 
 def hundred(bench: Bench) -> Iterator[Row]:
     """A default run, settlement included, of 100 generated hubs."""
-    yield from _budgeted(bench, "100 hubs", bench.generated(100))
+    yield from _budgeted(bench, "100 hubs", bench.generated(100), at_most=0.02, goal=0.01)
 
 
-def _budgeted(bench: Bench, name: str, case: Path) -> Iterator[Row]:
+def _budgeted(bench: Bench, name: str, case: Path, **marks: Any) -> Iterator[Row]:
     unsettled, run = bench.run(case, "--settle", "none"), bench.run(case)
     seconds, told = run.seconds - unsettled.seconds, run["settlement"]["reason"]
     yield Row(f"{name}: time that bills add", seconds, "s", told, at_most=SettleOptions().budget)
-    yield _error_row(f"{name}: widest interval", run)
+    yield replace(_error_row(f"{name}: widest interval", run), **marks)

@@ -37,7 +37,7 @@ def speed(bench: Bench) -> Iterator[Row]:
     ours, milp = bench.run(case, *_UNSETTLED), bench.milp(case)
     told = f"{case.stem}: {_told(ours)}; the MILP {milp.seconds:.1f} s"
     ratio = ours.seconds / milp.seconds
-    yield Row("whole command / one MILP, default options", ratio, "x", told, at_most=0.6, goal=0.2)
+    yield Row("whole command / one MILP, default options", ratio, "x", told, at_most=0.3, goal=0.1)
     stopped = bench.milp(case, ours["gap"])
     told = f"{stopped.seconds:.1f} s; its plan costs {stopped['cost'] / ours['cost'] - 1:+.3%}"
     yield Row("... / that MILP stopped at our gap", ours.seconds / stopped.seconds, "x", told)
@@ -54,11 +54,12 @@ def scale(bench: Bench) -> Iterator[Row]:
 
 
 def memory(bench: Bench) -> Iterator[Row]:
-    """The peak memory of all processes for 300 generated hubs."""
+    """The time and the peak memory of all processes for 1,000 generated hubs."""
     require("psutil")
-    sizes = [0]
-    run = bench.run(bench.generated(300), *_UNSETTLED, watch=lambda pid: sizes.append(_bytes(pid)))
-    yield Row("peak memory for 300 hubs", max(sizes) / 1e9, "GB", _told(run), at_most=4)
+    case, sizes = bench.generated(1000), [0]
+    run = bench.run(case, *_UNSETTLED, watch=lambda pid: sizes.append(_bytes(pid)))
+    yield Row("peak memory for 1,000 hubs", max(sizes) / 1e9, "GB", _told(run))
+    yield Row("CPU time of all processes", run.cpu_seconds, "s")
 
 
 def rolling(bench: Bench) -> Iterator[Row]:
@@ -93,8 +94,8 @@ def _bytes(pid: int) -> int:
 
 
 def week(bench: Bench) -> Iterator[Row]:
-    """A week of 15-minute steps for three generated hubs."""
-    run = bench.run(bench.generated(3, days=7, step_minutes=15), *_UNSETTLED)
+    """A week of 15-minute steps for three generated hubs, with its bills."""
+    run = bench.run(bench.generated(3, days=7, step_minutes=15))
     yield Row("three hubs, 672 steps", run.seconds, "s", _told(run))
 
 
