@@ -13,12 +13,9 @@ runs a CHP unit at a tenth of its minimum, or burns heat by importing and export
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator
-
 import numpy as np
 
-from hubpact_core.arrays import Floats, Mask
+from hubpact_core.arrays import Floats, Indices, Mask
 from hubpact_core.solver.program import Program, Rows, indices
 
 _GATE = -1
@@ -29,29 +26,23 @@ class Covers:
 
     def __init__(self, program: Program) -> None:
         rows, self._lower = program.rows, program.lower
-        entries: dict[int, list[tuple[int, float]]] = defaultdict(list)
-        balances: dict[int, list[tuple[int, float]]] = defaultdict(list)
         usable = rows.lower == rows.upper
         usable[rows.row[program.lower[rows.column] < 0]] = False
-        kept = usable[rows.row]
-        triplets = (each[kept].tolist() for each in (rows.row, rows.column, rows.value))
-        for row, column, value in zip(*triplets, strict=True):
-            entries[row].append((column, value))
-            balances[column].append((row, value))
-        loads = (rows.upper - rows.times(np.nan_to_num(program.lower, neginf=0.0))).tolist()
+        row, column, value = (
+            each[usable[rows.row]] for each in (rows.row, rows.column, rows.value)
+        )
+        loads = rows.upper - rows.times(np.nan_to_num(program.lower, neginf=0.0))
 
-        heads: list[tuple[float, ...]] = []
-        tails: list[tuple[float, ...]] = []
-        for flow, binary, side, rule, rival in _conditions(program):
-            for row, factor in balances[flow] if program.lower[flow] == 0 else ():
-                others = [(c, -v / factor) for c, v in entries[row] if c not in (flow, rival)]
-                tails += [(len(heads), *other) for other in others]
-                heads.append((flow, binary, side, rule, loads[row] / factor))
-        head, tail = np.array(heads).reshape(-1, 5).T, np.array(tails).reshape(-1, 3).T
-        self._flow, self._binary, self._side, self._rule = indices(head[:4])
-        self._load = head[4]
-        self._cover, self._other = indices(tail[:2])
-        self._share = tail[2]
+        # A cover for each condition and each balance in which its flow stands.
+        conditions = _conditions(program)
+        conditions = conditions[program.lower[conditions[:, 0]] == 0]
+        condition, own = _matches(conditions[:, 0], column)
+        self._flow, self._binary, self._side, self._rule, rival = conditions[condition].T
+        self._load = loads[row[own]] / value[own]
+        cover, other = _matches(row[own], row)
+        kept = (column[other] != self._flow[cover]) & (column[other] != rival[cover])
+        self._cover, self._other = cover[kept], column[other[kept]]
+        self._share = -value[other[kept]] / value[own[self._cover]]
         self._range = (program.upper - program.lower)[self._other]
 
     def broken(self, values: Floats, rules: Mask, tolerance: float) -> Rows:
@@ -82,11 +73,22 @@ class Covers:
         )
 
 
-def _conditions(program: Program) -> Iterator[tuple[int, int, int, int, int]]:
-    """Each flow that needs a binary: flow, binary, its needed value, its rule, the rival flow."""
-    for rule, (binary, first, second) in enumerate(program.either_or.tolist()):
-        yield first, binary, 1, rule, second
-        yield second, binary, 0, rule, first
+def _matches(wanted: Indices, among: Indices) -> tuple[Indices, Indices]:
+    """Every pair of places at which the two arrays hold the same number, in the order of both."""
+    order = np.argsort(among, kind="stable")
+    first, last = (np.searchsorted(among[order], wanted, side) for side in ("left", "right"))
+    counts = last - first
+    place = np.repeat(np.arange(len(wanted)), counts)
+    return indices(place), indices(order[np.arange(len(place)) + (last - counts.cumsum())[place]])
+
+
+def _conditions(program: Program) -> Indices:
+    """A row for each flow that needs a binary: flow, binary, its needed value, rule, rival flow."""
+    either, first, second = program.either_or.T
+    rule, one = np.arange(len(either)), np.ones(len(either))
+    sides = np.column_stack(
+        [first, either, one, rule, second, second, either, 0 * one, rule, first]
+    )
     # A gate is a row of two entries: flow - most * switch <= 0.
     rows = program.rows
     pairs = (np.bincount(rows.row, minlength=len(rows)) == 2) & (rows.upper == 0)
@@ -99,5 +101,6 @@ def _conditions(program: Program) -> Iterator[tuple[int, int, int, int, int]]:
         rows.column[flows],
         rows.column[switches],
     )
-    for row in np.flatnonzero(pairs & (flow_of >= 0) & (switch_of >= 0)):
-        yield int(flow_of[row]), int(switch_of[row]), 1, _GATE, -1
+    gated = pairs & (flow_of >= 0) & (switch_of >= 0)
+    gates = np.broadcast_arrays(flow_of[gated], switch_of[gated], 1, _GATE, -1)
+    return indices(np.vstack([sides.reshape(-1, 5), np.column_stack(gates)]))
