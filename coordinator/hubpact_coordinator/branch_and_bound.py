@@ -98,7 +98,7 @@ class BranchAndBound:
                 yield from self._dive(admm, first=True)
             if all(offer.decided for offer in root.admm.offers):
                 self._mean_prices = admm.mean_prices
-        self._outlook, dive = np.inf, max(self._rounds - began, tuning.SHORTEST_DIVE)
+        self._outlook, dive = np.inf, float(np.clip(self._rounds - began, *tuning.DIVE_ROUNDS))
         self._patience = Patience(self.effort.patience * dive, self._rounds)
         self._queue(_IMPROVE, root, self._improve_first)
 

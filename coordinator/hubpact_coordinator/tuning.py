@@ -118,10 +118,11 @@ NODE_SHARE = 0.1
 
 GAP = 5e-4
 """The default share of the cost within which a proven plan ends the search."""
-SHORTEST_DIVE = 20
-"""The first dive counts for at least so many rounds, which a branch takes in any case."""
+DIVE_ROUNDS = (20, 30)
+"""The least and the most that the first dive counts for. Later dives and branches take about so
+many rounds, however easy or hard the first one was."""
 MOST_DIVES = 10
-"""The most patience, in dives. A search with no plan or no bound has this much."""
+"""The length of the longest search, in dives."""
 PATIENCE_FOR_A_GAP = 10.0
 """The search is this many times as patient where the user has asked for a gap."""
 
@@ -129,6 +130,8 @@ PATIENCE_FOR_A_GAP = 10.0
 
 MOST_AVERAGED = 400
 """Of many coalitions only a sample is valued, so a bill rests on no more than about this many."""
+SEARCHED_GAP = 0.02
+"""A coalition with a wider gap is searched however little it weighs, as its plan may be poor."""
 MOST_CAPPED = 25
 """Where more coalitions than this have one size, their hubs are not told their caps."""
 COALITION_TRIALS = 2
@@ -177,4 +180,5 @@ def effort_for_coalition(members: int, hubs: int) -> Effort:
     """
     alike = min(math.comb(hubs, members), MOST_AVERAGED)
     spread = math.sqrt(alike)
-    return Effort(GAP * spread, 1.0, min(spread, 4.0), COALITION_TRIALS, alike <= MOST_CAPPED)
+    leniency = min(spread, SEARCHED_GAP / (GAP * spread))
+    return Effort(GAP * spread, 1.0, leniency, COALITION_TRIALS, alike <= MOST_CAPPED)

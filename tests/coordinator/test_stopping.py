@@ -24,3 +24,7 @@ def test_a_cheaper_plan_or_a_narrower_gap_starts_the_count_again():
 
 def test_a_crawl_is_no_progress():
     assert last_round(lambda now: (100, 97 + now / 1000)) == 40
+
+
+def test_even_steady_progress_ends():
+    assert last_round(lambda now: (100, 100 - 1e30 * 0.8**now)) == 201

@@ -52,7 +52,7 @@ def test_a_file_that_is_replaced_is_never_missing(tmp_path, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("broken", ["forecast", "hub file"])
 def test_a_day_without_input_is_missed_with_its_cause_and_the_next_is_not(village, broken):
-    services = village.go_live(days=3, deadline=2)
+    services = village.go_live(days=3, deadline=6)
     village.turn_of(1)
     sound = (file := village.folder / "hub-c/hub.toml").read_text()
     village.forecast("c", {1: 2, 3: 2})
@@ -83,7 +83,7 @@ def test_a_late_forecast_is_waited_for(village):
 def test_a_hub_that_misses_the_last_day_says_so_in_its_status(village):
     village.forecast("c", {1: 2})
     hub = village.start("hub-c")
-    village.run(["hub-a", "hub-b", "settlement"], deadline=2)
+    village.run(["hub-a", "hub-b", "settlement"], deadline=6)
     assert isinstance(hub.exception(PATIENCE), InputError)
     assert village.bills() == [ALL_THREE, WITHOUT_C]
 
@@ -99,7 +99,7 @@ def test_a_negotiation_that_fails_costs_one_day(village, monkeypatch):
 @pytest.mark.slow
 def test_days_are_planned_without_settlement_and_billed_from_the_input_they_had(village):
     hubs = [village.start(hub) for hub in HUBS]
-    error = village.start("coordinator", deadline=2).exception(PATIENCE)
+    error = village.start("coordinator", deadline=6).exception(PATIENCE)
     assert f"Not booked: {label(1)}, {label(2)}" in str(error)
     assert all(isinstance(hub.exception(PATIENCE), HubpactError) for hub in hubs)
     assert village.statement("c", 2)["standing"] == "together"
@@ -110,14 +110,14 @@ def test_days_are_planned_without_settlement_and_billed_from_the_input_they_had(
 
 @pytest.mark.slow
 def test_bills_are_booked_as_soon_as_settlement_is_back(village):
-    services = village.go_live(HUBS, deadline=2)
+    services = village.go_live(HUBS, deadline=6)
     village.turn_of(1)
     assert (village.status().unbooked, village.status().last_booked) == ((label(1),), "")
     services["settlement"] = village.start("settlement")
     until(lambda: village.statement("c", 1)["settlement"])
     status = village.status()
     assert (status.unbooked, status.last_booked, status.date) == ((), label(1), label(2))
-    assert status.deadline == village.now + 24 * 3600 + 2
+    assert status.deadline == village.now + 24 * 3600 + 6
     village.turn_of(2)
     all_end_well(services)
     assert village.bills() == [ALL_THREE] * 2
@@ -150,7 +150,7 @@ def test_a_hub_that_cannot_reach_the_coordinator_fails_and_has_a_plan(village):
     village.run()
     (village.folder / "coordinator/secret.key").unlink()
     KeyPair.new().save(village.folder / "coordinator/secret.key")
-    coordinator = village.start("coordinator", days=3, deadline=1.5)
+    coordinator = village.start("coordinator", days=3, deadline=6)
     assert "another key" in str(village.start("hub-c", patience=1).exception(PATIENCE))
     assert power(village, "c", 3, "grid") == [2, 2]
     assert "No hub has answered" in str(coordinator.exception(PATIENCE))

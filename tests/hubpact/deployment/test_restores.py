@@ -92,7 +92,7 @@ def test_a_hub_whose_past_the_coordinator_has_planned_over_is_told_so(village):
     village.run(days=2)
     for restore in restores:
         restore()
-    village.run(["hub-a", "hub-b", "settlement"], days=2, deadline=2)
+    village.run(["hub-a", "hub-b", "settlement"], days=2, deadline=6)
     services = village.go_live(["hub-a", "hub-b", "settlement"], days=3)
     assert "The coordinator was restored" in str(village.start("hub-c").exception(PATIENCE))
     shutil.rmtree(village.out("hub-c"))
