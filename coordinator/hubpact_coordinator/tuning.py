@@ -155,8 +155,11 @@ class Effort:
 
     @property
     def tolerance(self) -> float:
-        """Of ADMM's residuals. Making good a mismatch costs only a part of its worth."""
-        return min(max(2 * self.gap, 2e-5), 2e-2)
+        """Of ADMM's residuals. Making good a mismatch costs only a part of its worth.
+
+        Beyond 1.5 % the errors of coalitions' costs begin to widen the intervals of sampled bills.
+        """
+        return min(max(2 * self.gap, 2e-5), 1.5e-2)
 
     @property
     def root_rounds(self) -> int:
