@@ -187,7 +187,8 @@ class BranchAndBound:
         admm, plans = self.tree.root.admm.fork(trial), self.tree.incumbents
         start = plans[-1] if from_incumbent and plans and plans[-1].trades.any() else None
         key = ("improve", len(plans) if start else 0)
-        if all(admm.detailed) and not admm.deliverable and key not in self._tried:
+        able = all(admm.detailed) and len(admm.hours) <= tuning.LONG_HORIZON
+        if able and not admm.deliverable and key not in self._tried:
             self._tried.add(key)
             if start:
                 admm.start_from(start.trades, start.prices)

@@ -80,7 +80,7 @@ class _Coalition:
     @cached_property
     def search(self) -> BranchAndBound:
         grand, members = self.grand, self.members
-        effort = tuning.effort_for_coalition(len(members), len(grand.hubs))
+        effort = tuning.effort_for_coalition(len(members), len(grand.hubs), grand.trades.shape[2])
         capped = effort.capped and not self.quoted
         admm = Admm(self.case, {hub: self.openings[hub] for hub in members}, capped=capped)
         places = [grand.hubs.index(hub) for hub in members]

@@ -89,6 +89,9 @@ BRANCHING_HUBS = 4
 MOST_TRIALS = 8
 TRADES_A_ROUND = 2000
 """Trials are added while a round holds fewer trades than this, as each costs the hubs a solve."""
+LONG_HORIZON = 200
+"""With more steps a hub's MILP takes minutes, so hubs do not decide anew, and a coalition is
+treated as one of very many."""
 CERTIFIED_BRANCHES = 4
 """At the end, the hubs solve their MILPs for so many of the weakest branches, in a round each."""
 
@@ -175,13 +178,13 @@ def effort_for(options: SearchOptions) -> Effort:
     return Effort(GAP if options.gap is None else options.gap, patience)
 
 
-def effort_for_coalition(members: int, hubs: int) -> Effort:
+def effort_for_coalition(members: int, hubs: int, steps: int) -> Effort:
     """The coalitions of one size share one weight in a Shapley bill, and their errors average out.
 
     So each is planned to the whole plan's gap times the root of their number. It is searched
     further only while it could, on its own, move a bill by more than that gap.
     """
-    alike = min(math.comb(hubs, members), MOST_AVERAGED)
+    alike = MOST_AVERAGED if steps > LONG_HORIZON else min(math.comb(hubs, members), MOST_AVERAGED)
     spread = math.sqrt(alike)
     leniency = min(spread, SEARCHED_GAP / (GAP * spread))
     return Effort(GAP * spread, 1.0, leniency, COALITION_TRIALS, alike <= MOST_CAPPED)
