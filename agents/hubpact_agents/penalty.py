@@ -45,7 +45,7 @@ class PenalisedSolver(Solver):
         super().__init__(extended, like=plain)
         self._trades, self._segments = trades, indices(segments.ravel())
         self._rows = indices(len(program.rows) + np.arange(count))
-        self._slopes, self._tolls = np.zeros(segments.size), np.zeros(0)
+        self._slopes, self._tolls = np.zeros(segments.size), np.zeros(1)
         flows = indices(np.unique(program.either_or[:, 1:]))
         self.set_costs(
             flows, program.cost[flows] + tuning.TIE_BREAK * self.cost_scale / self.power_scale
@@ -60,8 +60,7 @@ class PenalisedSolver(Solver):
     def charge(self, flows: Indices, tolls: Floats) -> None:
         """Put these tolls on each kW of these flows, in place of the last ones."""
         if self._tolls.any() or tolls.any():
-            untolled = self.cost[flows] - (self._tolls if self._tolls.size else 0.0)
-            self.set_costs(flows, untolled + tolls)
+            self.set_costs(flows, self.cost[flows] - self._tolls + tolls)
             self._tolls = tolls
 
     def aim(self, revenue: Floats, target: Floats, rho: Floats, friction: Floats) -> None:

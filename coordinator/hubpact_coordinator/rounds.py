@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import replace
-from typing import Protocol, TypeVar, cast
+from typing import Protocol, TypeVar
 
 from hubpact_core.errors import HubpactError
 from hubpact_core.protocol.messages import (
@@ -87,18 +87,15 @@ def converse(
         after_round()
 
 
-def talk_through(hubs: Hubs, talk: Talk[T], after_round: Callable[[], None]) -> T:
+def talk_through(hubs: Hubs, talk: Talk[None], after_round: Callable[[], None]) -> None:
     """Run one talk on its own."""
-    try:
-        questions = next(talk)
-        while True:
-            answers = _ask(hubs, {0: questions})[0]
-            try:
-                questions = talk.send(answers)
-            finally:
-                after_round()
-    except StopIteration as end:
-        return cast("T", end.value)
+    questions = next(talk, None)
+    while questions is not None:
+        try:
+            questions = talk.send(_ask(hubs, {0: questions})[0])
+        except StopIteration:
+            questions = None
+        after_round()
 
 
 def _ask(

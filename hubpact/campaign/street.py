@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from itertools import permutations
 from typing import Any
 
-from hubpact_core.case.days import Day, Rolling, steps_of
+from hubpact_core.case.days import Day, steps_of
 from hubpact_core.case.public import PublicCase
-from hubpact_core.case.timetable import Timetable
+from hubpact_core.case.timetable import day_at
 
 FOUNDERS = ("a", "b", "c")
 CASE = {
@@ -48,7 +48,7 @@ class Street:
     seed: int
 
     def day(self, number: int) -> Day:
-        return Timetable(Rolling(number + 1)).day(self.case, number)
+        return day_at(self.case, number)
 
     def series(self, hub: str, number: int) -> list[tuple[float, float, float]]:
         """The columns in each hour of a day. They change every six hours."""

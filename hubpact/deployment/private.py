@@ -13,11 +13,11 @@ from typing import Any
 import tomli_w
 
 from hubpact_agents.reading import hub_on, unread_hub
-from hubpact_core.case.days import Rolling, case_on, steps_of
+from hubpact_core.case.days import case_on, steps_of
 from hubpact_core.case.horizon import Horizon
 from hubpact_core.case.public import PublicCase
 from hubpact_core.case.source import CaseSource, HubSource
-from hubpact_core.case.timetable import Timetable
+from hubpact_core.case.timetable import day_at
 from hubpact_core.case.toml import read_toml
 from hubpact_core.errors import InputError, Problem
 from hubpact_core.hubs.hub import Hub
@@ -80,7 +80,7 @@ def private_files(case: CaseSource, span: Day, elsewhere: set[str]) -> dict[str,
 
 def newcomer_files(source: HubSource, case: PublicCase, first: int) -> Files:
     """Of a hub that joins. Its series need hold no day before its first."""
-    day, reader = Timetable(Rolling(first + 1)).day(case, first), SeriesReader(case.time)
+    day, reader = day_at(case, first), SeriesReader(case.time)
     hub = hub_on(steps_of(day), unread_hub(source, reader), source, case_on(case, day), reader)
     return _copied(_Read(source, hub, read_toml(source.file)))
 

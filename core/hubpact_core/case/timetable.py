@@ -36,8 +36,13 @@ def begins(case: PublicCase, day: Day) -> float:
     return case.time.time(day.first).timestamp()
 
 
+def day_at(case: PublicCase, number: int) -> Day:
+    """The rolling day with that number, without a look-ahead."""
+    return Timetable(Rolling(number + 1)).day(case, number)
+
+
 def label_at(case: PublicCase, number: int) -> str:
-    return label_of(case, Timetable(Rolling(number + 1)).day(case, number))
+    return label_of(case, day_at(case, number))
 
 
 def number_of(case: PublicCase, label: str) -> int:

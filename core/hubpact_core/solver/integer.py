@@ -132,12 +132,19 @@ class Solver(Relaxation):
         if (idle := idle & (self.lower[binary] == self.upper[binary])).any():
             self.reset_bounds(binary[idle])
 
-    def untangle(self, solution: Solution | None) -> Solution | None:
-        """Hold broken either-or rules to their larger flow, and solve again, until none is."""
+    def untangle(
+        self, solution: Solution | None, like: Floats | None = None, enough: float = np.inf
+    ) -> Solution | None:
+        """Hold broken either-or rules to their larger flow, and solve again, until none is.
+
+        The flows are those of `like`, if it is given. It ends early once the cost is `enough`.
+        """
         held = np.zeros_like(self.enforced)
-        while solution is not None and (broken := self.broken(solution.values) & ~held).any():
+        while solution is not None and solution.cost < enough:
+            if not (broken := self.broken(solution.values) & ~held).any():
+                break
             held |= broken
-            self.hold_sides(solution.values, broken)
+            self.hold_sides(solution.values if like is None else like, broken)
             solution = self.solve()
         return solution
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hubpact_core.arrays import Floats, Indices
+from hubpact_core.arrays import Indices
 from hubpact_core.solver.integer import Solver
 from hubpact_core.solver.linear import Solution
 from hubpact_core.solver.program import indices
@@ -27,14 +27,14 @@ def with_least(flows: Indices, solver: Solver, found: Solution) -> Solution:
     solver.hold(found.values, np.zeros_like(solver.enforced))
     curved = indices(np.unique(program.squares))
     solver.set_bounds(curved, found.values[curved], found.values[curved])
-    if (cheapest := _untangled(solver, found.values, found.cost - tolerance)) is None:
+    if (cheapest := solver.untangle(solver.solve(), found.values, found.cost - tolerance)) is None:
         return found
     solver.keep_to_optima()
     second = np.zeros(program.size)
     second[flows] = solver.cost_scale / solver.power_scale
     solver.set_costs(indices(np.arange(program.size)), second)
     start = cheapest if cheapest.cost < found.cost - tolerance else found
-    least = _untangled(solver, start.values, np.inf)
+    least = solver.untangle(solver.solve(), start.values)
     if least is None or (least := solver.completed(least)) is None:
         return found
     # A rounding error times a penalty would pass for money.
@@ -43,14 +43,3 @@ def with_least(flows: Indices, solver: Solver, found: Solution) -> Solution:
     if (dearer := float(cost @ (values - found.values))) > tolerance:
         return found
     return Solution(values, found.cost + dearer, min(found.bound, found.cost + dearer))
-
-
-def _untangled(solver: Solver, feasible: Floats, enough: float) -> Solution | None:
-    """Hold broken either-or rules as in `feasible`, until none is broken or `enough` is paid."""
-    held = np.zeros_like(solver.enforced)
-    while (solution := solver.solve()) is not None and solution.cost < enough:
-        if not (broken := solver.broken(solution.values) & ~held).any():
-            break
-        held |= broken
-        solver.hold_sides(feasible, broken)
-    return solution

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,15 +48,11 @@ def join(case: PublicCase, models: Mapping[str, HubModel]) -> CommunityModel:
     trades = indices([model.trades + at for model, at in zip(models.values(), first, strict=True)])
     limits = np.array([model.limits for model in models.values()])
     network = Network(case.exchange, tuple(models), len(slot_hours(case)))
-    block = network.rows(limits)
-    entries = block.matrix.tocoo()
-    places = np.append(trades.ravel(), program.size + np.arange(len(block.integrality)))
-    coupling = Rows(
-        indices(entries.row), indices(places[entries.col]), entries.data, block.lower, block.upper
-    )
-    program = program.with_columns(
-        block.column_lower, block.column_upper, integer=block.integrality
-    ).with_rows(coupling)
+    block = network.block(limits)
+    places = np.append(trades.ravel(), program.size + np.arange(len(block.integer)))
+    coupling = replace(block.rows, column=indices(places[block.rows.column]))
+    program = program.with_columns(block.lower, block.upper, integer=block.integer)
+    program = program.with_rows(coupling)
     columns = {
         hub: slice(at, at + part.size) for hub, part, at in zip(models, parts, first, strict=True)
     }
