@@ -25,7 +25,8 @@ from hubpact_core.errors import InputError, Problem
 from hubpact_core.journal import FILE_NAME, Journal
 from hubpact_core.protocol.calls import COORDINATOR, Day, Party
 from hubpact_settlement.ledger.period import BillingPeriod
-from hubpact_settlement.ledger.store import Ledger, Run
+from hubpact_settlement.ledger.runs import Run
+from hubpact_settlement.ledger.store import Ledger
 
 _log = logging.getLogger("hubpact")
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from hubpact.campaign.site import Site
 from hubpact_settlement.ledger.gaps import lost_days
-from hubpact_settlement.ledger.store import Ledger, Run
+from hubpact_settlement.ledger.runs import Run
+from hubpact_settlement.ledger.store import Ledger
 
 _MONEY = 0.05
 """How far a saving may lie from the exact one. A day costs about 100, and is proven to `GAP`."""

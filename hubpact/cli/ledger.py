@@ -19,7 +19,8 @@ from hubpact.cli._columns import print_columns
 from hubpact_core.errors import HubpactError, InputError, Problem
 from hubpact_settlement.ledger.gaps import lost_days, missing_days
 from hubpact_settlement.ledger.period import BillingPeriod
-from hubpact_settlement.ledger.store import Balance, Entry, Ledger, total
+from hubpact_settlement.ledger.runs import Balance, Entry, total
+from hubpact_settlement.ledger.store import Ledger
 
 
 class _BalancesByDefault(TyperGroup):

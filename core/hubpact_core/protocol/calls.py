@@ -1,4 +1,4 @@
-"""What the services say around a negotiation, and the frame that carries every message.
+"""What the services say around a negotiation.
 
 The coordinator *calls* a party, which *answers* under the call's number. A call is repeated until
 it is answered, and a party works on each number once. *Notices* carry the number 0 and may be lost.
@@ -6,7 +6,6 @@ it is answered, and a party works on each number once. *Notices* carry the numbe
 
 from __future__ import annotations
 
-import struct
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Literal
@@ -16,13 +15,9 @@ from hubpact_core.case.days import Day as Day
 from hubpact_core.case.timetable import Timetable
 from hubpact_core.coalition import CoalitionValue, JointOutcome
 from hubpact_core.envelope import Envelope
-from hubpact_core.limits import MAX_MESSAGE_BYTES
 from hubpact_core.protocol.messages import Open, Reply, Request
-from hubpact_core.wire.codec import OPTIONAL, Codec, MessageError
+from hubpact_core.wire.codec import OPTIONAL, Codec
 
-VERSION = 1
-_HEADER = struct.Struct("!2sHQQ")
-_MAGIC = b"HP"
 # The first release ignores terms of a `Hello` that it does not know, so later ones add these.
 KNOWS_LIVES_ALONE = "knows lives alone"
 """A party without this term runs the first release, and is sent only what that can read."""
@@ -387,39 +382,7 @@ def for_first_release(call: Call) -> Call:
     return call
 
 
-class VersionError(MessageError):
-    """The other side runs a release with another protocol."""
-
-
-@dataclass(frozen=True)
-class Frame:
-    epoch: int
-    """Drawn anew each time the coordinator starts, so that earlier messages are seen as stale."""
-    number: int
-    body: Message
-
-
 @cache
 def codec() -> Codec[Message]:
     # A coalition may have no plan, or no bound. Only the coordinator may send these two.
     return Codec(Message, unbounded=(CoalitionValue, JointOutcome))
-
-
-def pack(epoch: int, number: int, body: Message) -> bytes:
-    return _within_limit(_HEADER.pack(_MAGIC, VERSION, epoch, number) + codec().encode(body))
-
-
-def unpack(data: bytes) -> Frame:
-    """The frame, or a `MessageError` that says why it is none."""
-    if len(_within_limit(data)) < _HEADER.size or not data.startswith(_MAGIC):
-        raise MessageError("it is not a hubpact message")
-    _, version, epoch, number = _HEADER.unpack_from(data)
-    if version != VERSION:
-        raise VersionError(f"it is of protocol version {version}, and this is version {VERSION}")
-    return Frame(epoch, number, codec().decode(memoryview(data)[_HEADER.size :]))
-
-
-def _within_limit(data: bytes) -> bytes:
-    if len(data) > MAX_MESSAGE_BYTES:
-        raise MessageError(f"it has {len(data):,} bytes, and the limit is {MAX_MESSAGE_BYTES:,}")
-    return data

@@ -17,6 +17,7 @@ from zmq.utils.monitor import parse_monitor_message
 
 from hubpact_core.errors import HubpactError, InputError
 from hubpact_core.protocol import calls as p
+from hubpact_core.protocol import frames
 from hubpact_core.wire.codec import MessageError
 from hubpact_core.wire.faults import Faults, FaultySender
 from hubpact_core.wire.keys import KeyPair
@@ -126,7 +127,7 @@ class Link:
         if now - self.heard > patience and not self.socket.poll(0):
             raise UnreachableError(self.silence(patience))
         self._greeted = now
-        self._send([p.pack(0, 0, hello())])
+        self._send([frames.pack(0, 0, hello())])
         return self._pause
 
     def silence(self, seconds: float) -> str:
@@ -147,9 +148,9 @@ class Link:
         if not data:
             return None
         try:
-            return self._take(p.unpack(data))
+            return self._take(frames.unpack(data))
         except MessageError as error:
-            if isinstance(error, p.VersionError) and not self.met:
+            if isinstance(error, frames.VersionError) and not self.met:
                 raise InputError(
                     f"The coordinator's message cannot be read: {error}. Install the same release."
                 ) from None
@@ -161,14 +162,14 @@ class Link:
         if not self._number:
             return
         try:
-            self._answer = p.pack(self._epoch, self._number, body)
+            self._answer = frames.pack(self._epoch, self._number, body)
         except MessageError as error:
             raise HubpactError(f"{type(body).__name__} cannot be sent: {error}.") from None
         self._send([self._answer])
         # The time spent on the answer was not the coordinator's silence.
         self.heard = time.monotonic()
 
-    def _take(self, frame: p.Frame) -> p.Call | p.Welcome | p.Status | None:
+    def _take(self, frame: frames.Frame) -> p.Call | p.Welcome | p.Status | None:
         body = frame.body
         if frame.epoch in self._earlier_epochs:
             raise MessageError("it is from an earlier start of the coordinator")
@@ -197,9 +198,9 @@ class Link:
         _log.debug("%s: dropped a message: it is stale or repeated", self.party)
         return None
 
-    def _put(self, frames: list[bytes]) -> None:
+    def _put(self, parts: list[bytes]) -> None:
         try:
-            self.socket.send(frames[0], zmq.DONTWAIT)
+            self.socket.send(parts[0], zmq.DONTWAIT)
         except zmq.Again:
             _log.debug("%s: the line is full, and a message is lost", self.party)
 

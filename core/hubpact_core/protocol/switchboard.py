@@ -14,6 +14,7 @@ import zmq
 
 from hubpact_core.errors import HubpactError, InputError, Problem
 from hubpact_core.protocol import calls as p
+from hubpact_core.protocol import frames
 from hubpact_core.protocol.fit import Shapes, misfit
 from hubpact_core.wire.codec import MessageError
 from hubpact_core.wire.faults import Faults, FaultySender
@@ -171,15 +172,15 @@ class Switchboard:
 
     def _pack(self, number: int, body: p.Message) -> bytes:
         try:
-            return p.pack(self._epoch, number, body)
+            return frames.pack(self._epoch, number, body)
         except MessageError as error:
             raise HubpactError(f"{type(body).__name__} cannot be sent: {error}.") from None
 
-    def _put(self, frames: list[bytes]) -> bool:
+    def _put(self, parts: list[bytes]) -> bool:
         """False if nobody is there. To a peer that does not read, the message is lost."""
         try:
-            self._socket.send(frames[0], zmq.SNDMORE | zmq.DONTWAIT)
-            self._socket.send(frames[1], zmq.DONTWAIT)
+            self._socket.send(parts[0], zmq.SNDMORE | zmq.DONTWAIT)
+            self._socket.send(parts[1], zmq.DONTWAIT)
         except zmq.ZMQError as error:
             return error.errno == zmq.EAGAIN
         return True
@@ -220,15 +221,15 @@ class Switchboard:
         try:
             if not whole:
                 raise MessageError("it has several parts")
-            self._take(sender, route, key, p.unpack(frame.bytes))
+            self._take(sender, route, key, frames.unpack(frame.bytes))
         except MessageError as error:
             self._complaints.tell(str(sender or "a stranger"), f"dropped a message: {error}")
-            if isinstance(error, p.VersionError):
+            if isinstance(error, frames.VersionError):
                 self._notify(route, p.Rejection(str(error)))
         return None
 
     def _take(
-        self, sender: p.Party | None, route: bytes, key: bytes | None, frame: p.Frame
+        self, sender: p.Party | None, route: bytes, key: bytes | None, frame: frames.Frame
     ) -> None:
         body = frame.body
         if isinstance(body, p.Enquiry):

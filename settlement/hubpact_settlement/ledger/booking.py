@@ -15,7 +15,8 @@ from hubpact_core.errors import HubpactError
 from hubpact_core.protocol.calls import Book, Day, Statement
 from hubpact_settlement.ledger.naming import place_early_runs, run_name
 from hubpact_settlement.ledger.period import BillingPeriod
-from hubpact_settlement.ledger.store import Ledger, Run
+from hubpact_settlement.ledger.runs import Run
+from hubpact_settlement.ledger.store import Ledger
 from hubpact_settlement.result import Settlement
 
 _log = logging.getLogger("hubpact")

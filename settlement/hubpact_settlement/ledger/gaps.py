@@ -11,7 +11,8 @@ from datetime import date, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 
-from hubpact_settlement.ledger.store import FILE_NAME, Ledger, Run
+from hubpact_settlement.ledger.runs import Run
+from hubpact_settlement.ledger.store import FILE_NAME, Ledger
 
 _DAY = timedelta(days=1)
 _LABEL = re.compile(r"\d{4}-\d\d-\d\d|day-\d+")

@@ -18,7 +18,7 @@ from hubpact_core.case.public import PublicCase
 from hubpact_core.case.terms import digest, terms_of
 from hubpact_core.protocol.calls import Day
 from hubpact_settlement.ledger.period import BillingPeriod
-from hubpact_settlement.ledger.store import Run
+from hubpact_settlement.ledger.runs import Run
 
 _UNDATED = "day-"
 _LONGEST_DAYS = 366

@@ -12,24 +12,38 @@ from __future__ import annotations
 import hashlib
 import json
 import sqlite3
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from itertools import chain, count
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from hubpact_core.errors import HubpactError, InputError, Problem
 from hubpact_settlement.ledger.period import BillingPeriod
+from hubpact_settlement.ledger.runs import (
+    AMOUNTS,
+    Balance,
+    Booking,
+    Entry,
+    Paid,
+    Placing,
+    Run,
+    amounts_of,
+    false_reversals,
+    overlapping,
+    reversal_of,
+    standing_runs,
+    total,
+)
 from hubpact_settlement.money import exact_sum
 
 FORMAT = 2
 FILE_NAME = "ledger.sqlite"
 _APPLICATION_ID = int.from_bytes(b"HPCT")
 _HEAD = "run, day, currency, rule, recorded"
-_AMOUNTS = "alone_cost, operating_cost, bill, transfer"
+_AMOUNTS = ", ".join(AMOUNTS)
 # Amounts are text because SQLite has no decimal type and would round them as floats. This is
 # format 1: a new ledger takes the same migration as an old one.
 _SCHEMA = (
@@ -46,85 +60,6 @@ _SCHEMA = (
 _ADDED = ("period", "reverses")
 """The columns of `runs` that format 2 adds. They are null in the runs of format 1."""
 _Row = tuple[str, ...]
-_Amounts = tuple[Decimal, Decimal, Decimal, Decimal]
-
-
-class Paid(Protocol):
-    """What the ledger takes from a settlement."""
-
-    @property
-    def currency(self) -> str: ...
-
-    @property
-    def rule(self) -> str: ...
-
-    @property
-    def bills(self) -> Collection[str]: ...
-
-    def amounts(self, hub: str) -> _Amounts: ...
-
-
-@dataclass(frozen=True)
-class Run:
-    """What the entries of one booking share."""
-
-    name: str
-    day: date
-    currency: str
-    rule: str
-    period: BillingPeriod | None
-    """None for a run of format 1, which kept only the day."""
-    reverses: str | None
-    hubs: dict[str, _Amounts]
-    """Each hub's cost alone, operating cost, bill and transfer."""
-
-
-@dataclass(frozen=True)
-class Booking:
-    """What became of a run that was offered to the ledger."""
-
-    name: str | None
-    """The name under which it stands; None if it overlaps other runs and is not booked."""
-    new: bool
-    corrects: Run | None = None
-    overlaps: tuple[Run, ...] = ()
-
-
-Placing = Callable[[Sequence[Run]], dict[str, BillingPeriod | None]]
-"""For runs of format 1 that may touch a new run's period: their own, or None if it is unknown."""
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One hub's amounts in one run. A positive transfer is paid to the other hubs."""
-
-    day: date
-    run: str
-    hub: str
-    rule: str
-    currency: str
-    alone_cost: Decimal
-    operating_cost: Decimal
-    bill: Decimal
-    transfer: Decimal
-    period: BillingPeriod | None
-    reverses: str | None
-    """The run whose amounts this entry takes back."""
-
-
-@dataclass(frozen=True)
-class Balance:
-    """One hub's totals over a period. A positive transfer is owed to the other hubs."""
-
-    hub: str
-    currency: str
-    runs: int
-    """The runs that stand."""
-    alone_cost: Decimal
-    operating_cost: Decimal
-    bill: Decimal
-    transfer: Decimal
-    reversals: int
 
 
 class Ledger:
@@ -136,7 +71,7 @@ class Ledger:
     def record(
         self,
         name: str,
-        settlement: Paid,
+        paid: Paid,
         period: BillingPeriod,
         placing: Placing | None = None,
     ) -> Booking:
@@ -146,7 +81,6 @@ class Ledger:
         amounts, in which case nothing is booked. Nor is a run that overlaps others in any other
         way. A name that is taken gets a number.
         """
-        paid = settlement
         hubs = {hub: paid.amounts(hub) for hub in paid.bills}
         if faults := _unbalanced(name, _as_rows(hubs)):
             raise HubpactError(f"Nothing was booked: {'; '.join(faults)}.")
@@ -155,7 +89,7 @@ class Ledger:
             if runs and (currency := runs[0].currency) != paid.currency:
                 message = f"is kept in {currency}, and this run is in {paid.currency}"
                 raise self._refusal(message, "Use one ledger for each currency.")
-            met = _overlapping(_standing(runs), period, placing)
+            met = overlapping(standing_runs(runs), period, placing)
             if met and not (len(met) == 1 and met[0].period and met[0].period.matches(period)):
                 return Booking(None, new=False, overlaps=tuple(met))
             day, wrong = period.first_day or datetime.now(UTC).date(), next(iter(met), None)
@@ -163,7 +97,7 @@ class Ledger:
                 if (wrong.rule, wrong.hubs) == (paid.rule, hubs):
                     return Booking(wrong.name, new=False)
                 day = period.first_day or wrong.day
-                _append(books, _reversal(wrong))
+                _append(books, reversal_of(wrong))
             taken = {run.name for run in runs}
             names = chain([name], (f"{name}-{number}" for number in count(2)))
             name = next(each for each in names if each not in taken)
@@ -173,16 +107,16 @@ class Ledger:
     def reverse(self, names: Collection[str]) -> None:
         """Take back those of these runs that stand, and book nothing in their place."""
         with self._transaction(write=True) as books:
-            for run in _standing(self._runs(books)):
+            for run in standing_runs(self._runs(books)):
                 if run.name in names:
-                    _append(books, _reversal(run))
+                    _append(books, reversal_of(run))
 
     def standing(self) -> list[Run]:
         """The runs that count, oldest first; none if the file does not exist yet."""
         if not self.path.exists():
             return []
         with self._transaction() as books:
-            return _standing(self._runs(books))
+            return standing_runs(self._runs(books))
 
     def runs(self) -> list[str]:
         """The names of all runs and reversals, oldest first; none if there is no file yet."""
@@ -228,7 +162,7 @@ class Ledger:
                 if digest != _digest(previous, head, own):
                     faults.append(f"run {head[0]}: it or the run before it changed after booking")
                 previous = digest
-            return faults or list(_false_reversals(self._runs(books)))
+            return faults or list(false_reversals(self._runs(books)))
 
     def _runs(self, books: sqlite3.Connection) -> list[Run]:
         rows = _rows(books)
@@ -241,7 +175,7 @@ class Ledger:
                     rule,
                     None if period is None else BillingPeriod.parse(period),
                     reverses,
-                    {hub: _amounts(texts) for hub, *texts in rows.get(name, [])},
+                    {hub: amounts_of(texts) for hub, *texts in rows.get(name, [])},
                 )
                 for name, day, currency, rule, _, period, reverses, _ in _heads(books)
             ]
@@ -283,52 +217,6 @@ class Ledger:
 
     def _refusal(self, message: str, remedy: str) -> InputError:
         return InputError(Problem(str(self.path), "", message, remedy))
-
-
-def total(entries: Sequence[Entry]) -> Balance:
-    """The sum of one hub's entries."""
-    sums = {name: exact_sum(getattr(e, name) for e in entries) for name in _AMOUNTS.split(", ")}
-    reversals = sum(entry.reverses is not None for entry in entries)
-    standing = len(entries) - 2 * reversals
-    return Balance(entries[0].hub, entries[0].currency, standing, **sums, reversals=reversals)
-
-
-def _standing(runs: Sequence[Run]) -> list[Run]:
-    gone = {run.reverses for run in runs}
-    return [run for run in runs if run.reverses is None and run.name not in gone]
-
-
-def _overlapping(runs: Sequence[Run], period: BillingPeriod, placing: Placing | None) -> list[Run]:
-    """The runs that share time with a period, each with its own as far as that is known."""
-    early = [run for run in runs if run.period is None]
-    found = placing(early) if placing else dict.fromkeys(run.name for run in early)
-    placed = (
-        run if run.period else replace(run, period=found[run.name])
-        for run in runs
-        if run.period or run.name in found
-    )
-    # An unknown period lies within its day at least; for hours without a date it may lie anywhere.
-    return [
-        run
-        for run in placed
-        if period.overlaps(run.period or BillingPeriod.of_date(run.day))
-        or not (run.period or period.first_day)
-    ]
-
-
-def _reversal(run: Run) -> Run:
-    # Unlike the minus sign, `copy_negate` never rounds.
-    hubs = {h: _amounts(x.copy_negate() if x else x for x in own) for h, own in run.hubs.items()}
-    return replace(run, name=f"{run.name}-reversal", reverses=run.name, hubs=hubs)
-
-
-def _false_reversals(runs: Sequence[Run]) -> Iterator[str]:
-    standing: dict[str, Run] = {}
-    for run in runs:
-        if run.reverses is None:
-            standing[run.name] = run
-        elif not (wrong := standing.pop(run.reverses, None)) or _reversal(wrong).hubs != run.hubs:
-            yield f"run {run.name}: it does not take back the amounts of {run.reverses}"
 
 
 def _format(books: sqlite3.Connection) -> int:
@@ -379,16 +267,9 @@ def _digest(previous: str, head: Sequence[str | None], rows: Sequence[_Row]) -> 
     return hashlib.sha256(json.dumps([previous, kept, rows], default=repr).encode()).hexdigest()
 
 
-def _amounts(values: Iterable[str | Decimal]) -> _Amounts:
-    alone, operating, bill, transfer = amounts = [Decimal(value) for value in values]
-    if not all(amount.is_finite() for amount in amounts):
-        raise ValueError(amounts)
-    return alone, operating, bill, transfer
-
-
 def _unbalanced(run: str, rows: Sequence[_Row]) -> list[str]:
     try:
-        amounts = {hub: _amounts(texts) for hub, *texts in rows}
+        amounts = {hub: amounts_of(texts) for hub, *texts in rows}
     except (ArithmeticError, TypeError, ValueError):
         return [f"run {run}: an amount is not a number"]
     faults = [

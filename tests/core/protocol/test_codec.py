@@ -10,6 +10,7 @@ import pytest
 from hubpact_core.coalition import CoalitionValue
 from hubpact_core.envelope import Envelope
 from hubpact_core.protocol import calls as p
+from hubpact_core.protocol import frames
 from hubpact_core.protocol import messages as m
 from hubpact_core.protocol.fit import Shapes, misfit
 from hubpact_core.wire.codec import MessageError
@@ -28,7 +29,7 @@ SAMPLES = [
 ]
 
 
-def framed(plain, version=p.VERSION):
+def framed(plain, version=frames.VERSION):
     return struct.pack("!2sHQQ", b"HP", version, 1, 1) + msgpack.packb(plain)
 
 
@@ -39,7 +40,7 @@ def offer(**changes):
 
 @pytest.mark.parametrize("message", SAMPLES, ids=lambda each: type(each).__name__)
 def test_a_message_arrives_exactly(message):
-    frame = p.unpack(p.pack(7, 9, message))
+    frame = frames.unpack(frames.pack(7, 9, message))
     assert (frame.epoch, frame.number) == (7, 9)
     with np.printoptions(floatmode="unique"):
         assert repr(frame.body) == repr(message)
@@ -67,19 +68,19 @@ def test_a_message_arrives_exactly(message):
 )
 def test_a_bad_message_is_refused_with_its_reason(data, reason):
     with pytest.raises(MessageError, match=reason):
-        p.unpack(data)
+        frames.unpack(data)
 
 
 def test_the_size_limit_holds_both_ways():
     with pytest.raises(MessageError, match="the limit is 33,554,432"):
-        p.pack(0, 0, m.Confirm(np.zeros(p.MAX_MESSAGE_BYTES // 8)))
+        frames.pack(0, 0, m.Confirm(np.zeros(frames.MAX_MESSAGE_BYTES // 8)))
     with pytest.raises(MessageError, match="the limit is 33,554,432"):
-        p.unpack(bytes(p.MAX_MESSAGE_BYTES + 1))
+        frames.unpack(bytes(frames.MAX_MESSAGE_BYTES + 1))
 
 
 def test_nan_is_refused_even_where_infinity_is_not():
     with pytest.raises(MessageError, match="not finite"):
-        p.pack(0, 0, p.Valued((CoalitionValue(("a",), np.nan, 0.0),), ()))
+        frames.pack(0, 0, p.Valued((CoalitionValue(("a",), np.nan, 0.0),), ()))
 
 
 JUNK = [None, True, -1, 2**63, 0.5, np.nan, "", "Offer", b"", bytes(8), [], [[]], {}, {"a": 1}]
@@ -96,20 +97,20 @@ def mutated(plain, draw):
 def test_fuzzed_input_is_a_valid_message_or_a_message_error():
     draw, outcomes = random.Random(1), {True: 0, False: 0}
     for _ in range(10_000):
-        data = bytearray(p.pack(1, 1, draw.choice(SAMPLES)))
+        data = bytearray(frames.pack(1, 1, draw.choice(SAMPLES)))
         if draw.random() < 0.5:
             data = framed(mutated(msgpack.unpackb(data[20:]), draw))
         else:
             at = draw.randrange(len(data))
             data[at : at + draw.randrange(4)] = draw.randbytes(draw.randrange(4))
         try:
-            frame = p.unpack(bytes(data))
+            frame = frames.unpack(bytes(data))
         except MessageError:
             outcomes[False] += 1
         else:
             outcomes[True] += 1
-            again = p.pack(0, 0, frame.body)
-            assert p.pack(0, 0, p.unpack(again).body) == again
+            again = frames.pack(0, 0, frame.body)
+            assert frames.pack(0, 0, frames.unpack(again).body) == again
     assert min(outcomes.values()) > 500
 
 

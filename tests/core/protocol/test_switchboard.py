@@ -8,6 +8,7 @@ import pytest
 
 from hubpact_core.errors import InputError
 from hubpact_core.protocol import calls as p
+from hubpact_core.protocol import frames
 from hubpact_core.protocol import messages as m
 from hubpact_core.protocol.link import Dialling, Link, UnreachableError, enquire
 from hubpact_core.protocol.switchboard import Listening, Switchboard
@@ -69,7 +70,7 @@ def exchange():
 
 def frame_for(link):
     assert link.socket.poll(1000 * PATIENCE)
-    frame = p.unpack(link.socket.recv())
+    frame = frames.unpack(link.socket.recv())
     return frame if frame.number else frame_for(link)
 
 
@@ -114,28 +115,28 @@ def test_a_hub_cannot_answer_for_another_party(exchange, caplog, party, call, fo
     hub, link = exchange.join(A), exchange.join(party)
     calling = exchange.call(party, call)
     frame = frame_for(link)
-    hub.socket.send(p.pack(frame.epoch, frame.number, forged))
+    hub.socket.send(frames.pack(frame.epoch, frame.number, forged))
     until(lambda: "hub a: dropped" in caplog.text)
-    link.socket.send(p.pack(frame.epoch, frame.number, true))
+    link.socket.send(frames.pack(frame.epoch, frame.number, true))
     assert calling.result(PATIENCE) == {party: true}
     while hub.socket.poll(0):
-        assert isinstance(p.unpack(hub.socket.recv()).body, p.Welcome)
+        assert isinstance(frames.unpack(hub.socket.recv()).body, p.Welcome)
 
 
 def test_bad_messages_are_dropped_with_reasons_and_stop_nobody(exchange, caplog):
     link = exchange.join(A)
     calling = exchange.call(A)
     frame = frame_for(link)
-    good = p.pack(frame.epoch, frame.number, m.Bound(1.0))
+    good = frames.pack(frame.epoch, frame.number, m.Bound(1.0))
     bad = {
         "not a hubpact message": [b"junk"],
         "several parts": [good, good],
-        "the limit is": [bytes(p.MAX_MESSAGE_BYTES + 1)],
+        "the limit is": [bytes(frames.MAX_MESSAGE_BYTES + 1)],
         "protocol version 9": [good[:3] + b"\x09" + good[4:]],
         "not finite": [good[:-8] + np.array(np.nan, ">f8").tobytes()],
-        "stale": [p.pack(frame.epoch ^ 1, frame.number, m.Bound(2.0))],
-        "nothing was asked": [p.pack(frame.epoch, frame.number + 1, m.Bound(3.0))],
-        "Wanted is no answer": [p.pack(frame.epoch, frame.number, p.Wanted((("a", "b"),)))],
+        "stale": [frames.pack(frame.epoch ^ 1, frame.number, m.Bound(2.0))],
+        "nothing was asked": [frames.pack(frame.epoch, frame.number + 1, m.Bound(3.0))],
+        "Wanted is no answer": [frames.pack(frame.epoch, frame.number, p.Wanted((("a", "b"),)))],
     }
     for parts in bad.values():
         link.socket.send_multipart(parts)
@@ -157,7 +158,7 @@ def test_a_silent_party_is_given_up_at_the_deadline(exchange):
 def test_a_second_process_replaces_the_first(exchange):
     first = exchange.join(A)
     exchange.join(A)
-    first.socket.send(p.pack(0, 0, p.Hello(A, {}, "", 0)))
+    first.socket.send(frames.pack(0, 0, p.Hello(A, {}, "", 0)))
 
     def listen():
         exchange.board.wait(lambda: False, 0.01)

@@ -10,6 +10,7 @@ import pytest
 
 from hubpact.deployment import services
 from hubpact_core.protocol import calls as p
+from hubpact_core.protocol import frames
 from support.rig import (
     LOADS,
     PATIENCE,
@@ -49,8 +50,8 @@ def test_coordinator_and_settlement_need_no_hub_file_and_see_none_of_it(tmp_path
     table = community()
     for hub in table["hubs"].values():
         hub["trade"]["power"]["limit"] = 7
-    deployment, sent, pack = Deployment(tmp_path, table), [], p.pack
-    monkeypatch.setattr(p, "pack", lambda *frame: sent.append(frame[2]) or pack(*frame))
+    deployment, sent, pack = Deployment(tmp_path, table), [], frames.pack
+    monkeypatch.setattr(frames, "pack", lambda *frame: sent.append(frame[2]) or pack(*frame))
     # Each owner takes their folder to a place that no other party's files name.
     homes = [(deployment.folder / f"hub-{hub}").rename(tmp_path / hub) for hub in LOADS]
     hubs = [in_thread(services.hubs, [home], None, {"key": None}) for home in homes]
