@@ -1,15 +1,15 @@
 """Shapley values from a table of every coalition's cost over the period.
 
 The table is exact if each coalition is valued on every day. Where on/off decisions make that too
-slow, each coalition's relaxation is solved on every day, and a random sample of days in each month
-tells how much more its true plans cost. That is the difference estimator of survey sampling, with
-the LP game as the control for the MILP game. The whole community has a rounded plan on every day,
-and its sample tells how far those plans are from the optimum.
+slow, each coalition's cost is guessed on every day from its relaxation, and a random sample of days
+in each month tells how far its true plans are from those guesses. That is the difference estimator
+of survey sampling, with the LP game as the control for the MILP game.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ import numpy as np
 from hubpact_core.arrays import Floats, Mask
 from hubpact_planner.year.estimate import Estimate, allotted, margins_of
 from hubpact_planner.year.months import Span
-from hubpact_planner.year.valued import Valued
+from hubpact_planner.year.valued import SpanGame, Valued
 from hubpact_settlement.rules.coalitions import membership
 from hubpact_settlement.rules.shapley import shapley, shapley_range
 
@@ -56,7 +56,7 @@ class ByCoalition:
         self._inside, self._order = membership(hubs).astype(bool), every_coalition(hubs)
         sizes = self._inside.sum(axis=1)
         held = sizes < 0 if searched is None else self._inside[:, searched].sum(axis=1) > 0
-        self._sampled = np.flatnonzero(held & (sizes > 1))
+        self._sampled = np.flatnonzero(held & (sizes > 1) & (sizes < hubs))
         self._always = [each for each in inner_coalitions(hubs) if not held[each]]
         # With which a coalition enters the value of a member, and that of any other hub.
         share = np.array([1 / (hubs * math.comb(hubs - 1, size)) for size in range(hubs)])
@@ -73,7 +73,7 @@ class ByCoalition:
         ]
         self._counts = np.zeros((len(valued.strata), 0), dtype=int)
         if len(self._sampled):
-            self._spread = np.array([sum(map(self._unsure, part)) for part in valued.strata])
+            self._spread = np.array([self._unsure(part) for part in valued.strata])
             self.grow(0)
 
     @property
@@ -116,15 +116,26 @@ class ByCoalition:
         margins[:, self._sampled] = margins_of(variances, freedom, self._confidence)
         return YearTable(costs, bounds, margins, proven)
 
-    def _unsure(self, span: Span) -> Floats:
-        """A guess at what a day's relaxations miss, from what they miss alone and all together."""
-        game, hubs = self._valued.game(span), self._valued.hubs
+    def _unsure(self, spans: Sequence[Span]) -> Floats:
+        """How much each sampled coalition's days of a stratum may move a bill, before any draw.
+
+        What the relaxations miss matters only as far as it differs from day to day.
+        """
+        missed = [self._missed(self._valued.game(span)) for span in spans]
+        weights = self._weights[:, self._sampled].max(axis=0)
+        return np.asarray(weights * len(spans) * np.std(missed, axis=0))
+
+    def _missed(self, game: SpanGame) -> Floats:
+        """A guess at what the sampled coalitions' relaxations miss.
+
+        That is known for each hub alone and for all together, and is interpolated by size.
+        """
+        hubs, inside = self._valued.hubs, self._inside[self._sampled]
         relaxed = self._relaxed(game.relaxed)
-        alone = (game.alone - relaxed[1 << np.arange(hubs)]).clip(min=0)
-        together = max(game.values[2**hubs - 1][0] - relaxed[-1], 0.0)
-        missed = self._inside[self._sampled] @ alone + together
-        missed[-1] = together
-        return np.asarray(self._weights[:, self._sampled].max(axis=0) * missed)
+        alone = game.alone - relaxed[1 << np.arange(hubs)]
+        together = game.values[2**hubs - 1][0] - relaxed[-1]
+        near = (inside.sum(axis=1) - 1) / (hubs - 1)
+        return np.asarray((1 - near) * (inside @ alone) + near * together)
 
     def _relaxed(self, in_order: Floats) -> Floats:
         table = np.zeros(len(self._inside))
@@ -148,10 +159,7 @@ class ByCoalition:
             proven = values[1]
             if len(sampled):
                 relaxed = self._relaxed(game.relaxed)
-                control, proven = (
-                    np.append(relaxed[sampled[:-1]], values[0, -1]),
-                    np.fmax(proven, relaxed),
-                )
+                control, proven = relaxed[sampled] + self._missed(game), np.fmax(proven, relaxed)
                 excess.append(np.where(rank < counts, values[:, sampled] - control, np.nan))
                 values[:, sampled] = control
             total += [*values, proven]

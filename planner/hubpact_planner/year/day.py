@@ -34,8 +34,6 @@ from hubpact_planner.year.case import DayCase
 
 CLOSER = 4
 """By this factor each level of effort narrows the gaps that are allowed, and widens the search."""
-_ROUGH_GAP = 0.01
-"""A rounded plan that is farther than this from the relaxation is searched in any case."""
 
 
 @dataclass(frozen=True)
@@ -45,12 +43,6 @@ class Effort:
     level: int = 0
     allowed: float = 0.0
     """The gap in money that will do for a coalition on one day, at level 0."""
-    rough: bool = False
-    """Whether a rounded joint plan will do at level 0, as a sample will tell how good it is."""
-
-    @property
-    def joint_gap(self) -> float:
-        return max(_ROUGH_GAP, self.gap) if self.rough and not self.level else self.gap
 
     @property
     def gap(self) -> float:
@@ -146,7 +138,7 @@ class DayGame:
         return found.cost, found.bound, schedules_of(accounts(model, members, found))
 
     def _planner(self, agents: Mapping[str, Agent]) -> Central:
-        options = SearchOptions(gap=self.effort.joint_gap)
+        options = SearchOptions(gap=self.effort.gap)
         return Central(self.day.case, agents, options, nodes=self.effort.nodes)
 
     @cached_property

@@ -153,7 +153,7 @@ class Study:
         """All that can be asked of a day while its model is at hand for the plans."""
         hubs, days = len(self.case.public.hubs), method == "days"
         return Question(
-            Effort(rough=days),
+            Effort(),
             plans=True,
             billed=bool(rule),
             coalitions=inner_coalitions(hubs, paired=self.work.paired) if method == "exact" else (),

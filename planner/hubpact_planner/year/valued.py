@@ -95,9 +95,7 @@ class Valued:
             values.update(zip(coalitions, pairs, strict=True))
         values.update({1 << at: (alone[at], floors[at]) for at in range(self.hubs)})
         cost, bound = np.sum([(each.cost, each.lower_bound) for each in plans.days], axis=0)
-        # The joint plan is what is paid, so a closer search of all hubs can only raise its bound.
-        bound = max(bound, values.get(grand := 2**self.hubs - 1, (cost, bound))[1])
-        values.update({0: (0.0, 0.0), grand: (cost, min(bound, cost))})
+        values.update({0: (0.0, 0.0), 2**self.hubs - 1: (cost, min(bound, cost))})
         return game
 
     def _plan(self, levels: dict[Span, int], stage: str) -> None:

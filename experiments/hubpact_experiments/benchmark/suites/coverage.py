@@ -66,13 +66,11 @@ def coverages(
     rule = SettleOptions(method="sampled")
     study = Study(YearCase(case, days), Settings(rule), lambda _: None)
     with study.planned(lambda _: None) as (valued, _, method, _):
-        valued.value(lambda _: (*inner_coalitions(valued.hubs), 2**valued.hubs - 1), "")
+        valued.value(lambda _: inner_coalitions(valued.hubs), "")
         stored = _Stored(valued)
     whole = ByCoalition(stored, rule.confidence)
     whole.estimate()
-    table = whole.table()
-    # The joint plans may be rounded ones. The search of all hubs has left the optimum as the bound.
-    exact = shapley(np.append(table.costs[:-1], table.bounds[-1]))
+    exact = shapley(whole.table().costs)
     saving = sum(day.saving for day in stored.days()) / len(exact)
     for error in errors:
         found = []
