@@ -156,10 +156,10 @@ class Admm:
         fork.network = Network(self._exchange, self.members, len(self.hours), barred)
         return fork
 
-    def start_from(self, trades: Floats, prices: Floats) -> None:
+    def start_from(self, trades: Floats, prices: Floats, rho_factor: float = 1.0) -> None:
         """Go on from these trades, which the network can nearly carry, and these prices."""
         self.scale = self.scale.reaching(trades)
-        self.prices, self.rho_factor = prices, np.ones_like(self.rho_factor)
+        self.prices, self.rho_factor = prices, np.full_like(self.rho_factor, rho_factor)
         self.targets = self.project(trades, self.rho)
 
     def look_further(self, restrictions: Restrictions) -> Talk[None]:

@@ -37,6 +37,8 @@ class _Task:
     node: Node = field(compare=False)
     run: Callable[[int], Talk[object]] = field(compare=False)
     """Given the number of a free trial."""
+    around: float = field(compare=False)
+    """The cost of the plan that it follows up, if any."""
 
 
 class BranchAndBound:
@@ -81,7 +83,8 @@ class BranchAndBound:
                 break
             if self._tasks[0].rank[0] != _BOUND and self._outlook - tree.lower_bound <= tree.slack:
                 break
-            if tree.is_open((task := heapq.heappop(self._tasks)).node):
+            task = heapq.heappop(self._tasks)
+            if tree.is_open(task.node) and task.around <= tree.cost + tree.slack:
                 return self._counted(task.run(trial))
         return None
 
@@ -186,18 +189,24 @@ class BranchAndBound:
         with suppress(DeadEndError):
             yield from self._improve(trial, from_incumbent=near)
         self._may_stall = True
-        self._queue(_IMPROVE, tree.root, partial(self._improve, from_incumbent=not near))
+        self._queue(_IMPROVE, tree.root, self._polish)
+        if near:
+            self._queue(_IMPROVE, tree.root, partial(self._improve, from_incumbent=False))
 
-    def _improve(self, trial: int, *, from_incumbent: bool = True) -> Talk[None]:
+    def _polish(self, trial: int) -> Talk[None]:
+        """Decide anew close to the incumbent. At the usual rho, hubs would leap far from it."""
+        return self._improve(trial, from_incumbent=True, rho_factor=tuning.POLISHING_RHO)
+
+    def _improve(self, trial: int, *, from_incumbent: bool, rho_factor: float = 1.0) -> Talk[None]:
         """Have the hubs decide anew, from the incumbent or from the root's relaxation."""
         admm, plans = self.tree.root.admm.fork(trial), self.tree.incumbents
         start = plans[-1] if from_incumbent and plans and plans[-1].trades.any() else None
-        key = ("improve", len(plans) if start else 0)
+        key = ("improve", len(plans), rho_factor) if start else ("improve",)
         able = all(admm.detailed) and len(admm.hours) <= tuning.LONG_HORIZON
         if able and not admm.deliverable and key not in self._tried:
             self._tried.add(key)
             if start:
-                admm.start_from(start.trades, start.prices)
+                admm.start_from(start.trades, start.prices, rho_factor)
             held = yield from self._watch(admm, "commit", diving.decide(admm))
             yield from self._finish(admm, held, 0)
 
@@ -223,8 +232,8 @@ class BranchAndBound:
                 self._dive_again(held, admm.recommitted, seed)
         elif better:
             if not first:
-                self._queue(_IMPROVE, near, self._improve)
-            self._queue(_PLAN, near, partial(self._vary, near, seed), -next(self._order))
+                self._queue(_IMPROVE, near, self._polish)
+            self._follow_up(near, self.tree.cost, partial(self._vary, near, self.tree.cost, seed))
 
     def _dive_again(self, held: Restrictions, anew: Restrictions, seed: int) -> None:
         """After a repair in which hubs changed their decisions. One hub's change may be enough."""
@@ -234,14 +243,18 @@ class BranchAndBound:
             again = Node(restrictions, self.tree.root.admm)
             self._queue(_IMPROVE, self.tree.root, partial(self._retry, again, seed))
 
-    def _vary(self, near: Node, seed: int, trial: int) -> Talk[None]:
+    def _vary(self, near: Node, cost: float, seed: int, trial: int) -> Talk[None]:
         """Queue dives from the commitments next to this one, and from it in other orders."""
         others = yield from branching.neighbours(near.admm.fork(trial), near.restrictions)
         trials = [(each, 0) for each in others]
         trials += [(near.restrictions, seed + 1 + more) for more in range(tuning.SHUFFLES)]
         for restrictions, shuffle in trials:
             retry = partial(self._retry, Node(restrictions, near.admm), shuffle)
-            self._queue(_PLAN, near, retry, -next(self._order))
+            self._follow_up(near, cost, retry)
+
+    def _follow_up(self, near: Node, cost: float, run: Callable[[int], Talk[object]]) -> None:
+        """The latest comes first. It is dropped once a plan clearly beats the one of this cost."""
+        self._queue(_PLAN, near, run, -next(self._order), cost)
 
     def _retry(self, near: Node, seed: int, trial: int) -> Talk[None]:
         admm = near.admm.fork(trial)
@@ -275,11 +288,16 @@ class BranchAndBound:
         return self.effort.tolerance * min(money, 10 * tree.root.admm.tradable)
 
     def _queue(
-        self, kind: int, node: Node, run: Callable[[int], Talk[object]], key: float | None = None
+        self,
+        kind: int,
+        node: Node,
+        run: Callable[[int], Talk[object]],
+        key: float | None = None,
+        around: float = -np.inf,
     ) -> None:
         if kind == _BOUND or self._refinements.search:
             rank = (kind, node.bound if key is None else key, next(self._order))
-            heapq.heappush(self._tasks, _Task(rank, node, run))
+            heapq.heappush(self._tasks, _Task(rank, node, run, around))
 
     def _watch(self, admm: Admm, phase: str, talk: Talk[T]) -> Talk[T]:
         self._entered = "search" if self._rounds > 1 and admm.trial else phase, admm

@@ -17,7 +17,7 @@ from hubpact_coordinator.tree import Tree
 from hubpact_core.arrays import Floats
 from hubpact_core.case.public import PublicCase
 from hubpact_core.errors import InfeasibleError
-from hubpact_core.protocol.messages import Confirm, Hubs, Open
+from hubpact_core.protocol.messages import MOST_TRIALS, Confirm, Hubs, Open
 
 
 def negotiate(
@@ -48,7 +48,7 @@ def negotiate(
     if admm.has_trade:
         # 3. ADMM finds prices, cutting planes turn them into a bound, and a dive and a repair
         #    give a plan. While the two are too far apart, the search does the same in branches.
-        trials = int(np.clip(tuning.TRADES_A_ROUND // admm.traded.sum(), 1, tuning.MOST_TRIALS))
+        trials = int(np.clip(tuning.TRADES_A_ROUND // admm.traded.sum(), 1, MOST_TRIALS))
         converse(hubs, [search], trials, lambda: history.record(search))
 
         # 4. A linear case gets a few more cuts. In others, if a gap is left, the hubs prove what

@@ -86,13 +86,17 @@ NEIGHBOURS, SHUFFLES = 4, 2
 FAR = 3.0
 """A plan that is this many times the allowed gap above its bound may have the wrong units on, and
 is no place to decide anew from."""
+POLISHING_RHO = 8.0
+"""The factor on rho when hubs decide anew close to the incumbent. On sixteen days that the
+benchmarks do not use, 8 and 16 did equally well."""
 PROGRESS = 0.1
 """A gain below this share of the allowed gap is not followed up, so that branching has its turn."""
 BRANCHING_HUBS = 4
 """So many of the largest undecided hubs propose a branch. Each tries some, at a solve each."""
-MOST_TRIALS = 8
-TRADES_A_ROUND = 2000
-"""Trials are added while a round holds fewer trades than this, as each costs the hubs a solve."""
+TRADES_A_ROUND = 4000
+"""Trials are added while a round holds fewer trades than this, as each costs the hubs a solve. Five
+hubs with two carriers then get all that the protocol allows. On hard days, half as many took a
+quarter more rounds and found dearer plans, for a third less of the hubs' time."""
 LONG_HORIZON = 200
 """With more steps a hub's MILP takes minutes, so hubs do not decide anew, and a coalition is
 treated as one of very many."""
