@@ -1,8 +1,8 @@
 """Shapley values from some coalitions, and which coalitions to value next.
 
 This is Bayesian quadrature (O'Hagan, "Bayes-Hermite quadrature") under the prior in `kernel`.
-The estimate is a weighted sum of the known values. It adds up to the grand coalition's value,
-and is exact once every coalition is known.
+The estimate is a weighted sum of the known values, and adds up to the grand coalition's value.
+Values that are likely to be far off for reasons of their own count for less.
 """
 
 from __future__ import annotations
@@ -26,12 +26,17 @@ class Estimator:
         self._kernel = kernel
         self._weights = np.full(kernel.terms, 0.1)
         self._weights[-2:] = 0.003
+        self._noisiness: Floats = np.ones(1)
 
-    def estimate(self, rows: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """Each hub's Shapley value less the mean of all, and its standard error."""
-        self._fit(rows, values)
+    def estimate(self, rows: Floats, values: Floats, noises: Floats) -> tuple[Floats, Floats]:
+        """Each hub's Shapley value less the mean of all, and its standard error.
+
+        `noises` has a row for each source of noise, with the most variance that it can add to each
+        value. The share of that which it does add is learned.
+        """
+        self._fit(rows, values, noises)
         covariance = self._kernel.weighted(self._weights)
-        precision = np.linalg.inv(covariance.between(rows, rows))
+        precision = self._precision(rows, noises)
         linked = covariance.with_shares(rows)
         influence = linked @ precision
         modelled = (covariance.share_variance - (influence * linked).sum(axis=1)).clip(0)
@@ -44,17 +49,22 @@ class Estimator:
         jackknife = ((indirect * left_out)[:, sampled] ** 2).sum(axis=1)
         return influence @ values, np.sqrt(np.maximum(modelled, jackknife))
 
-    def _fit(self, rows: Floats, values: Floats) -> None:
+    def _precision(self, rows: Floats, noises: Floats) -> Floats:
+        covariances = self._kernel.weighted(self._weights).between(rows, rows)
+        noise = (self._noisiness[:, None] * noises).sum(axis=0)
+        return np.asarray(np.linalg.inv(covariances + np.diag(noise)), dtype=float)
+
+    def _fit(self, rows: Floats, values: Floats, noises: Floats) -> None:
         """Raise the likelihood of the values by multiplicative updates of the terms' weights."""
         kernel = self._kernel
         for _ in range(_FITTING_ROUNDS):
-            covariances = kernel.weighted(self._weights).between(rows, rows)
-            precision = np.asarray(np.linalg.inv(covariances), dtype=float)
+            precision = self._precision(rows, noises)
             whitened = precision @ values
             seen = kernel.inner_products(rows, np.outer(whitened, whitened))
-            ratio = (seen / kernel.inner_products(rows, precision)).clip(0.01, 100)
-            self._weights = self._weights * ratio**0.75
+            self._weights = self._weights * _step(seen, kernel.inner_products(rows, precision))
             self._weights = self._weights.clip(_FLOOR * max(self._weights.max(), 1e-6))
+            step = _step(noises @ whitened**2, noises @ precision.diagonal())
+            self._noisiness = (self._noisiness * step).clip(_FLOOR, 1.0)
 
     def most_telling(self, rows: Floats, candidates: Floats, effort: Floats) -> Iterator[int]:
         """Candidates one by one: each removes the most variance for its effort, given the rest."""
@@ -77,3 +87,9 @@ class Estimator:
             linked -= np.outer(linked[:, best] / np.sqrt(variances[best]), added[count])
             variances -= added[count] ** 2
             variances[best] = np.inf
+
+
+def _step(seen: Floats, expected: Floats) -> Floats:
+    """The factors on some weights, from what the values show and what the weights account for."""
+    ratio = np.divide(seen, expected, out=np.ones_like(seen), where=expected != 0)
+    return np.asarray(ratio.clip(0.01, 100) ** 0.75)

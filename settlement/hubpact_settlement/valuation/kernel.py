@@ -39,6 +39,7 @@ _TERMS = (
     (4, 0.0, True, False),
     (4, 0.1, False, False),
 )
+_OWN = 3
 _DRIFT = 0.1
 _ORDERS = 5
 
@@ -59,11 +60,13 @@ def _polynomial(order: int, mean: Floats, centred: bool) -> Floats:
 class Kernel:
     """Covariances for `hubs` hubs. Coalitions are rows of ones and zeros.
 
-    The last two terms belong to one coalition each: what no effect explains, and the valuer's
-    noise, which grows with the coalition.
+    The last three terms belong to one coalition each: what is peculiar to a hub alone, what no
+    effect explains, and the valuer's noise, which grows with the coalition. A guess from prices is
+    far worse for a hub alone than for any pair. Without a term of its own, that would be taken for
+    an effect of the hub in coalitions of every size.
     """
 
-    terms = len(_TERMS) + 2
+    terms = len(_TERMS) + _OWN
 
     def __init__(self, hubs: int) -> None:
         self.hubs = hubs
@@ -78,13 +81,13 @@ class Kernel:
                 for order, power, centred, drifts in _TERMS
             ]
         )
-        self._own = np.array([np.ones_like(sizes), (sizes / hubs) ** 2])
+        self._own = np.array([sizes == 1, np.ones_like(sizes), (sizes / hubs) ** 2])
         self._slopes = np.zeros((self.terms, hubs + 1))
         s, t = s[1:-1], t[:, 1:-1]
         regressions = np.array([self._regression(s, t, order) for order in range(_ORDERS)])
         inner = self._shapes[:, :, 1:-1, 1:-1]
-        self._slopes[:-2, 1:-1] = np.einsum("kost,ost->kt", inner, regressions) / (hubs - 1)
-        self._slopes[-2:] = self._own * self.direct_slopes()
+        self._slopes[:-_OWN, 1:-1] = np.einsum("kost,ost->kt", inner, regressions) / (hubs - 1)
+        self._slopes[-_OWN:] = self._own * self.direct_slopes()
 
     def _regression(self, s: Floats, t: Floats, order: int) -> Any:
         def moment(k: int) -> Any:
@@ -101,8 +104,8 @@ class Kernel:
         return np.array([0, *(n / (t * (n - t) * math.comb(n, t)) for t in range(1, n)), 0])
 
     def weighted(self, weights: Floats) -> Covariance:
-        shapes = np.tensordot(weights[:-2], self._shapes, 1)
-        return Covariance(shapes, weights[-2:] @ self._own, weights @ self._slopes)
+        shapes = np.tensordot(weights[:-_OWN], self._shapes, 1)
+        return Covariance(shapes, weights[-_OWN:] @ self._own, weights @ self._slopes)
 
     def inner_products(self, rows: Floats, matrix: Floats) -> Floats:
         """For each term, the sum of its covariances among `rows` times the entries of `matrix`."""

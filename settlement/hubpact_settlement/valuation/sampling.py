@@ -53,7 +53,7 @@ def sample_shapley(survey: Survey, reason: str) -> SampledShares:
         planned = _plan(table, used(table.costs), costs.estimator, budget, stage, random)
         in_time = survey.value_sample(planned, reason, budget.later(stage))
         table.close()
-        bills, errors = costs.estimate(used(table.costs), _expected_costs(table))
+        bills, errors = costs.estimate(used(table.costs), _expected_costs(table), _gaps(table))
         if not in_time:
             ending = "valuing was slower than planned, so the clock stopped it"
             break
@@ -64,7 +64,7 @@ def sample_shapley(survey: Survey, reason: str) -> SampledShares:
     for pollutant in table.pollutants:
         emitted = used(table.emitted(pollutant))
         alone = np.array([emitted[1 << i] for i in range(len(table.hubs))])
-        emissions[pollutant] = _Share(kernel, table).estimate(emitted, Surrogate({0: alone}))[0]
+        emissions[pollutant], _ = _Share(kernel, table).estimate(emitted, Surrogate({0: alone}), {})
     return SampledShares(bills, quantile * errors, emissions, ending)
 
 
@@ -73,6 +73,11 @@ def _surplus(table: CostTable) -> set[int]:
     inherited = [c for c in table.values if 1 < c.bit_count() < len(table.hubs)]
     excess = max(len(inherited) - _MOST_INHERITED, 0)
     return {inherited[i] for i in np.random.default_rng(0).permutation(len(inherited))[:excess]}
+
+
+def _gaps(table: CostTable) -> dict[int, float]:
+    gaps = {coalition: each.cost - each.lower_bound for coalition, each in table.values.items()}
+    return {coalition: gap for coalition, gap in gaps.items() if math.isfinite(gap)}
 
 
 def _expected_costs(table: CostTable) -> Surrogate:
@@ -97,7 +102,9 @@ class _Share:
     def __init__(self, kernel: Kernel, table: CostTable) -> None:
         self.estimator, self._kernel, self._table = Estimator(kernel), kernel, table
 
-    def estimate(self, known: Mapping[int, float], guess: Surrogate) -> tuple[Floats, Floats]:
+    def estimate(
+        self, known: Mapping[int, float], guess: Surrogate, gaps: Mapping[int, float]
+    ) -> tuple[Floats, Floats]:
         """Each hub's share and its standard error."""
         hubs, coalitions = len(self._table.hubs), list(known)
         rows = _rows(known, hubs)
@@ -107,13 +114,26 @@ class _Share:
         changed = guessed - guess.costs(rows)
         shares = shares + centred_shares(self._kernel.direct_slopes(), rows) @ changed
         rest = np.array(list(known.values())) - guessed
+        noises = _noises(rows, rest, np.array([gaps.get(each, 0.0) for each in coalitions]))
         mean = rest[coalitions.index(self._table.grand)] / hubs
         rest -= mean * rows.sum(axis=1)
         scale = float(np.sqrt(np.mean(rest**2)))
         if scale <= 1e-12 * np.abs(shares).sum():
             return shares + mean, errors
-        more, unsure = self.estimator.estimate(rows, rest / scale)
+        more, unsure = self.estimator.estimate(rows, rest / scale, noises / scale**2)
         return shares + mean + scale * more, np.hypot(errors, guess.widening * scale * unsure)
+
+
+def _noises(rows: Floats, rest: Floats, gaps: Floats) -> Floats:
+    """The most variance that two things add to what the guess leaves over of each coalition.
+
+    One is its gap. The other is a member that is guessed badly alone, such as one whose CHP unit is
+    too large to run for it. Whether a few partners can make up for that is a matter of luck.
+    """
+    sizes = rows.sum(axis=1)
+    alone = rest[sizes == 1] ** 2 @ rows[sizes == 1]
+    sampled = (sizes > 1) & (sizes < rows.shape[1])
+    return np.where(sampled, [gaps**2, rows @ alone / sizes**4], 0.0)
 
 
 class _Budget:

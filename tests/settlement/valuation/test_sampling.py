@@ -65,6 +65,39 @@ def test_a_fifth_of_the_coalitions_gives_close_shares_and_honest_intervals():
     assert np.mean(covered) >= 0.9
 
 
+def test_a_poor_plan_with_a_wide_gap_hardly_moves_the_bills():
+    outcome, valuer = market(10, 0)
+    exact, exactly = bills(settle(outcome, valuer)), valuer.value
+    saving = (sum(outcome.alone_cost.values()) - outcome.cost) / 10
+
+    def now_and_then_poorly(coalitions):
+        values = exactly(coalitions)
+        values[::8] = [replace(each, cost=each.cost + saving / 2) for each in values[::8]]
+        return values
+
+    errors = []
+    for valuer.value in exactly, now_and_then_poorly:
+        results = [sampled(outcome, valuer, max_coalitions=200, seed=seed) for seed in range(3)]
+        errors.append(np.std([bills(each) - exact for each in results]))
+    assert errors[1] < 1.3 * errors[0]
+
+
+def test_what_hubs_pay_only_alone_does_not_blur_the_bills():
+    random = np.random.default_rng(0)
+    extra = {f"h{at}": each for at, each in enumerate(random.exponential(20, 40))}
+
+    class DearAlone(MarketValuer):
+        """A hub pays its load in any company, so its bill differs by a 39th of its extra."""
+
+        def cost(self, members):
+            return super().cost(members) + extra[members[0]] * (len(members) == 1)
+
+    valuer = DearAlone(dict.fromkeys(extra, np.ones(1)), 1.0)
+    outcome = outcome_of(valuer, price_bound=dict.fromkeys(extra, 3.0))
+    result, more = sampled(outcome, valuer, max_coalitions=100), np.array(list(extra.values()))
+    assert bills(result) == pytest.approx(3 + (more - more.mean()) / 39, abs=0.011)
+
+
 def test_the_seed_decides_the_questions():
     runs = [market(14, 0) for _ in range(3)]
     results = [
