@@ -48,7 +48,11 @@ class BranchAndBound:
         alone: Mapping[str, Account | None],
         effort: Effort,
         hurry: Callable[[], bool] = lambda: False,
+        *,
+        eager: bool = False,
     ) -> None:
+        """An `eager` search branches while its first dive is still under way."""
+        self._eager = eager
         self.tree, self.effort, self.hurry = Tree(admm, alone, effort.gap), effort, hurry
         self.phase, self.latest, self.stopped = "relax", admm, False
         """The phase and the trial that stand for the last round."""
@@ -81,7 +85,10 @@ class BranchAndBound:
         while self._tasks and self._running < self.effort.most_trials:
             if thrifty and self._running and not self._may_stall:
                 break
-            if self._tasks[0].rank[0] != _BOUND and self._outlook - tree.lower_bound <= tree.slack:
+            kind = self._tasks[0].rank[0]
+            if kind != _BOUND and self._outlook - tree.lower_bound <= tree.slack:
+                break
+            if kind == _BRANCH and self._patience is None and self._running and not self._eager:
                 break
             task = heapq.heappop(self._tasks)
             if tree.is_open(task.node) and task.around <= tree.cost + tree.slack:

@@ -38,7 +38,8 @@ def negotiate(
     # 2. Each hub plans alone. Those plans are the first incumbent.
     replies = hubs.ask(dict(zip(admm.members, map(Confirm, admm.trades), strict=True)))
     alone = {hub: Account.of(replies[hub]) for hub in admm.members}
-    search = BranchAndBound(admm, alone, tuning.effort_for(options), hurry=history.hurry)
+    effort, trials = tuning.effort_for(options), tuning.trials_for(int(admm.traded.sum()))
+    search = BranchAndBound(admm, alone, effort, history.hurry, eager=trials == MOST_TRIALS)
     history.record(search, "alone")
     tree = search.tree
 
@@ -48,7 +49,6 @@ def negotiate(
     if admm.has_trade:
         # 3. ADMM finds prices, cutting planes turn them into a bound, and a dive and a repair
         #    give a plan. While the two are too far apart, the search does the same in branches.
-        trials = int(np.clip(tuning.TRADES_A_ROUND // admm.traded.sum(), 1, MOST_TRIALS))
         converse(hubs, [search], trials, lambda: history.record(search))
 
         # 4. A linear case gets a few more cuts. In others, if a gap is left, the hubs prove what

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass, replace
 
 from hubpact_coordinator.agreement import SearchOptions
+from hubpact_core.protocol.messages import MOST_TRIALS
 
 # ADMM
 
@@ -188,6 +189,11 @@ class Effort:
     def root_rounds(self) -> int:
         """More for a closer gap, and fewer for a wider one."""
         return 1 + round(ROOT_ROUNDS / max(math.sqrt(self.gap / GAP), 1 / 3))
+
+
+def trials_for(trades: int) -> int:
+    """Side by side, in a community with so many trades. The larger it is, the dearer is a trial."""
+    return min(max(TRADES_A_ROUND // max(trades, 1), 1), MOST_TRIALS)
 
 
 def effort_for(options: SearchOptions) -> Effort:

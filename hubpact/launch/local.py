@@ -12,7 +12,6 @@ from hubpact.launch.processes import Processes
 from hubpact.launch.stack import Layout, Stack
 from hubpact.options import Options
 from hubpact.terminal import ProgressDisplay
-from hubpact_agents import record as hub_record
 from hubpact_coordinator.service import record as coordinator_record
 from hubpact_coordinator.service.settings import Settings
 from hubpact_core.case.source import CaseSource, Given, open_case
@@ -67,7 +66,7 @@ def follow(stack: Stack, display: ProgressDisplay) -> Iterator[int]:
 def _load_ahead(_: object) -> None:
     """A core is idle while the hubs' libraries load, and none will be afterwards."""
     import_module("hubpact_core.hubs.warnings")
-    hub_record.codec()
+    import_module("hubpact_agents.record").codec()
     coordinator_record.adapter()
 
 

@@ -13,7 +13,6 @@ from typing import Any
 
 from hubpact.launch import jobs
 from hubpact.launch.processes import Processes
-from hubpact_agents import record as hub_record
 from hubpact_coordinator.service import record as coordinator_record
 from hubpact_coordinator.service.settings import Settings
 from hubpact_core.case.days import case_on, days_of
@@ -102,6 +101,8 @@ class Stack:
 
     def solved(self, number: int) -> tuple[Solved, dict[str, str]]:
         """A closed day and the hashes of its files, from the journals."""
+        from hubpact_agents import record as hub_record  # It would hold up the services' start.
+
         agreed = coordinator_record.recall(self.journal(COORDINATOR), number)
         hubs = {
             hub: record

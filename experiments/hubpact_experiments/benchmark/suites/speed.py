@@ -34,8 +34,9 @@ def example(bench: Bench) -> Iterator[Row]:
 def speed(bench: Bench) -> Iterator[Row]:
     """Thirty hubs with commitment against one MILP on HiGHS, and what --gap buys."""
     case = bench.case("thirty-commit", 30)
-    ours, milp = bench.run(case, *_UNSETTLED), bench.milp(case)
-    told = f"{case.stem}: {_told(ours)}; the MILP {milp.seconds:.1f} s"
+    runs = sorted((bench.run(case, *_UNSETTLED) for _ in range(3)), key=lambda run: run.seconds)
+    ours, milp = runs[1], bench.milp(case)
+    told = f"{case.stem}, the median of three runs: {_told(ours)}; the MILP {milp.seconds:.1f} s"
     ratio = ours.seconds / milp.seconds
     yield Row("whole command / one MILP, default options", ratio, "x", told, at_most=0.3, goal=0.1)
     stopped = bench.milp(case, ours["gap"])
