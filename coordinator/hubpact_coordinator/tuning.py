@@ -88,7 +88,7 @@ FAR = 3.0
 """A plan that is this many times the allowed gap above its bound may have the wrong units on, and
 is no place to decide anew from."""
 POLISHING_RHO = 8.0
-"""The factor on rho when hubs decide anew close to the incumbent. On sixteen days that the
+"""The factor on rho when hubs decide anew close to the incumbent. On eight warm days that the
 benchmarks do not use, 8 and 16 did equally well."""
 PROGRESS = 0.1
 """A gain below this share of the allowed gap is not followed up, so that branching has its turn."""

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
+from hubpact_core.docstrings import attribute_docstrings
+
 OPTIONAL = {"optional": True}
 """The metadata of a record's field that earlier releases lack. It is encoded only if not empty."""
 
@@ -19,9 +21,15 @@ class Table(BaseModel):
         extra="forbid",
         allow_inf_nan=False,
         populate_by_name=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        for key, text in attribute_docstrings(cls).items():
+            if key in cls.model_fields and cls.model_fields[key].description is None:
+                cls.model_fields[key].description = text
 
 
 AnyTable = TypeVar("AnyTable", bound=Table)

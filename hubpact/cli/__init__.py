@@ -6,6 +6,8 @@ Each public module of this package is one command. It holds a function of its ow
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -104,6 +106,7 @@ def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy console lacks most scripts.
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # A last collection of all the libraries would only delay the end.
     logging.lastResort = logging.StreamHandler()
     logging.lastResort.setLevel(logging.WARNING)
     logging.lastResort.setFormatter(logging.Formatter("hubpact: warning: %(message)s"))

@@ -1,5 +1,8 @@
 """Sampled years: their bills, their intervals, and that they repeat."""
 
+import math
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,6 +10,7 @@ from pytest import approx
 from hubpact_core.errors import InputError
 from hubpact_experiments.benchmark.suites.coverage import coverages
 from hubpact_planner.year import day, workshop
+from hubpact_planner.year.by_coalition import ByCoalition, every_coalition
 from hubpact_planner.year.estimate import allotted, margins_of
 from support.years import bills, home, random_street, street, year
 
@@ -100,3 +104,44 @@ def test_a_budget_ends_the_sampling_and_the_result_says_so():
 def test_a_rule_that_is_out_of_reach_is_refused_at_once():
     with pytest.raises(InputError, match="exact nucleolus needs every coalition"):
         year(street({f"h{n}": home(1) for n in range(19)}), settle="nucleolus")
+
+
+def sampled_days(missed, cost_of_pairs):
+    """Three hubs and two months of ten days. Every relaxation costs 10 a member, less 1 a pair.
+
+    `missed` is by how much each hub alone costs more than that on each day. All three never do.
+    """
+    relaxed = {c: 10 * c.bit_count() - math.comb(c.bit_count(), 2) for c in range(8)}
+
+    def game(span):
+        more = missed[span[0]]
+        extra = {1: more, 2: cost_of_pairs * more}
+        values = {c: (cost + extra.get(c.bit_count(), 0),) * 2 for c, cost in relaxed.items()}
+        in_order = [relaxed[each] for each in every_coalition(3)]
+        return SimpleNamespace(values=values, relaxed=in_order, alone=np.full(3, 10 + more))
+
+    strata = [[(day,) for day in range(first, first + 10)] for first in (0, 10)]
+    valued = SimpleNamespace(hubs=3, strata=strata, game=game)
+    return ByCoalition(valued, 0.95, searched=np.ones(3, dtype=bool)), strata
+
+
+def test_what_relaxations_miss_alone_and_together_foretells_the_coalitions_between():
+    # A pair lies halfway between its two hubs alone and all three, so it is guessed to miss 1 x.
+    foretold, _ = sampled_days(range(20), cost_of_pairs=1)
+    assert foretold.estimate().half_width == approx(0, abs=1e-9)
+    assert foretold.table().costs[0b011] == approx(20 * 19 + sum(range(20)))
+    assert sampled_days(range(20), cost_of_pairs=2)[0].estimate().half_width > 1
+
+
+def test_further_days_are_drawn_from_the_month_that_varies_and_not_the_one_that_misses_most():
+    design, strata = sampled_days([50] * 10 + list(range(10)), cost_of_pairs=2)
+    design.grow(30)
+    assert [sum(len(design.wanted(span)) for span in month) for month in strata] == [6, 24]
+
+
+@pytest.mark.slow
+def test_the_days_are_planned_alike_whether_or_not_the_bills_are_sampled():
+    case = random_street(4, 14, engines=3)
+    sampled, exact = year(case, **SAMPLED), year(case, days=14, settle_method="exact")
+    assert sampled.summary["settlement"]["method"] == "sampled"
+    assert sampled.days["cost"].tolist() == exact.days["cost"].tolist()
