@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 
-import hubpact
 from hubpact.deployment.files import enquirer
 from hubpact.deployment.folders import Wishes, write_deployment
 from hubpact_core.protocol.link import UnreachableError, enquire
@@ -38,6 +37,13 @@ def works(*line):
 
 def inspect(container):
     return json.loads(run("docker", "inspect", container))[0]
+
+
+def local_run(image, case):
+    """The summary. It is made in the image, as this machine's BLAS may round in another way."""
+    code = f"import hubpact, json; print(json.dumps(hubpact.run('/case/{case.name}').summary))"
+    flags = "--rm", "--network=none", f"--volume={case.parent}:/case:ro", "--entrypoint=python3"
+    return json.loads(run("docker", "run", *flags, image, "-c", code))
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +106,7 @@ def test_the_stack_gives_the_bills_of_a_local_run_though_a_hub_is_cut_off(tmp_pa
     finally:
         compose("down", "--timeout", "10")
 
-    expected = hubpact.run(case).summary["hubs"]
+    expected = local_run(image, case)["hubs"]
     ledger = Ledger(folder / "settlement/out")
     assert {each.hub: float(each.bill) for each in ledger.entries()} == {
         hub: each["bill"] for hub, each in expected.items()
