@@ -43,10 +43,7 @@ class Central:
         executor: Executor | None = None,
         nodes: int | None = None,
     ) -> None:
-        """`nodes` limits each search. Unlike a time limit, it gives the same plan everywhere.
-
-        As it also bounds their time, the plans alone then keep the usual gap under a wider one.
-        """
+        """`nodes` limits each search. Unlike a time limit, it gives the same plan everywhere."""
         self.case, self.agents, self.options, self.nodes = case, agents, options, nodes
         self.executor = executor or InlineExecutor()
         self.members = {
@@ -72,7 +69,6 @@ class Central:
         alone: dict[str, Account | None] = {}
         if model.limits.any():
             alone_gap, share = _ALONE_GAP if asked is None else asked, 2 * len(members)
-            alone_gap = min(alone_gap, GAP) if self.nodes else alone_gap
             for hub in members:
                 alone[hub] = self.members[hub].alone(alone_gap, _left(deadline) / share, self.nodes)
         apart = {hub: account for hub, account in alone.items() if account is not None}

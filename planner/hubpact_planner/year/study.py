@@ -151,13 +151,13 @@ class Study:
 
     def _first_question(self, rule: SettleOptions | None, method: Method) -> Question:
         """All that can be asked of a day while its model is at hand for the plans."""
-        hubs, days = len(self.case.public.hubs), method == "days"
+        hubs = len(self.case.public.hubs)
         return Question(
             Effort(),
             plans=True,
             billed=bool(rule),
             coalitions=inner_coalitions(hubs, paired=self.work.paired) if method == "exact" else (),
-            relaxed=every_coalition(hubs) if days else (),
+            relaxed=every_coalition(hubs) if method == "days" else (),
         )
 
     def _first_day(self) -> DayCase:
